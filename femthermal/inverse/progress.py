@@ -8,8 +8,15 @@ from femthermal.inverse.descent import Carried
 from femthermal.inverse.evidence import Weights
 from femthermal.inverse.parameters import Parameters
 
-# These names are part of the checkpoint format.
-_NUMBERS = ("method", "refinement", "misfits", "passes", "knots_settled", "misfit_before_refining")
+# Keys of the checkpoint format, which never change, and the attributes that they hold.
+_NUMBERS = {
+    "method": "method",
+    "refinement": "refinement",
+    "misfits": "misfits",
+    "passes": "passes",
+    "knots_settled": "knots_settled",
+    "misfit_before_refining": "misfit_before_refining",
+}
 
 
 @dataclass
@@ -31,7 +38,8 @@ class Progress:
     carried: Carried = field(default_factory=dict)
 
     def saved(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name) for name in (*_NUMBERS, "x", "pass_start")} | {"noise": self.weights.noise}
+        arrays = {key: getattr(self, name) for key, name in _NUMBERS.items()}
+        arrays |= {"x": self.x, "pass_start": self.pass_start, "noise": self.weights.noise}
         for place, block in enumerate(self.parameters.blocks):
             arrays |= {f"knots {place} {axis}": knots for axis, knots in enumerate(block.knots)}
         for place, roughness in enumerate(self.weights.roughnesses):
@@ -39,8 +47,8 @@ class Progress:
         return arrays | {f"carried {name}": value for name, value in self.carried.items()}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        for name in _NUMBERS:
-            setattr(self, name, saved[name].tolist())
+        for key, name in _NUMBERS.items():
+            setattr(self, name, saved[key].tolist())
         self.x, self.pass_start = saved["x"], saved["pass_start"]
         blocks = tuple(
             replace(block, knots=tuple(saved[f"knots {place} {axis}"] for axis in range(len(block.knots))))

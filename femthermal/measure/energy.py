@@ -10,7 +10,7 @@ from femthermal.solve.model import Model
 
 
 class Ledger:
-    memory = Memory(summed=("heat",), nodal=("latest",))
+    memory = Memory(summed={"heat": "heat"}, nodal={"latest": "latest"})
 
     def __init__(self, model: Model) -> None:
         self.model = model

@@ -19,7 +19,15 @@ from femthermal.solve.state import State
 class Extremes:
     """Over owned nodes and ghosts. A steady study's initial field is only a guess, and does not count."""
 
-    memory = Memory(nodal=("peak_enthalpy", "peak", "lowest", "peak_step", "lowest_step"))
+    memory = Memory(
+        nodal={
+            "peak_enthalpy": "peak_enthalpy",
+            "peak": "peak",
+            "lowest": "lowest",
+            "peak_step": "peak_step",
+            "lowest_step": "lowest_step",
+        }
+    )
 
     def __init__(self, balance: Balance) -> None:
         self.balance, self.space = balance, balance.space

@@ -16,11 +16,18 @@ class Freezing:
     """For one body that can melt. Its arrays cover the owned nodes."""
 
     memory = Memory(
-        shared=("times",),
-        nodal=(
-            *("progress", "earlier_progress", "melt_count", "frozen_at", "frozen_step"),
-            *("before_freezing", "after_freezing", "gradient", "earlier_temperature"),
-        ),
+        shared={"times": "times"},
+        nodal={
+            "progress": "progress",
+            "earlier_progress": "earlier_progress",
+            "melt_count": "melt_count",
+            "frozen_at": "frozen_at",
+            "frozen_step": "frozen_step",
+            "before_freezing": "before_freezing",
+            "after_freezing": "after_freezing",
+            "gradient": "gradient",
+            "earlier_temperature": "earlier_temperature",
+        },
     )
 
     def __init__(self, model: Model, body: int) -> None:

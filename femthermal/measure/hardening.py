@@ -67,7 +67,7 @@ class Line:
 class Hardening:
     """Hardness falls within a cell or two, so along the line it comes from interpolated histories, not from nodes."""
 
-    memory = Memory(shared=("times",), nodal=("structure_state", "histories"))
+    memory = Memory(shared={"times": "times"}, nodal={"structure_state": "structure_state", "histories": "histories"})
 
     def __init__(self, model: Model, body: int, bearings: Bearings, extremes: Extremes) -> None:
         self.model, self.space, self.body, self.bearings, self.extremes = model, model.space, body, bearings, extremes

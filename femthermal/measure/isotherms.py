@@ -17,7 +17,7 @@ from femthermal.solve.model import Model
 
 
 class IsothermLog:
-    memory = Memory(shared=("sizes",))
+    memory = Memory(shared={"sizes": "sizes"})
 
     def __init__(self, model: Model, bearings: Bearings, kelvin: float, body: str | None) -> None:
         self.model, self.space, self.bearings, self.kelvin = (

@@ -17,7 +17,7 @@ from femthermal.solve.probes import ProbeSet, sensor_probes
 
 
 class SensorLog:
-    memory = Memory(shared=("times",), summed=("rows",))
+    memory = Memory(shared={"times": "times"}, summed={"rows": "rows"})
 
     def __init__(self, model: Model, jumps: Collection[float]) -> None:
         self.model, self.jumps = model, jumps

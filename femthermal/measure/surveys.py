@@ -22,7 +22,7 @@ _PROFILE_POINTS = 201
 class Means:
     """The mean and the highest temperature of each surface, side of an interface and body, after every step."""
 
-    memory = Memory(shared=("rows",))
+    memory = Memory(shared={"rows": "rows"})
 
     def __init__(self, model: Model) -> None:
         self.space = space = model.space
@@ -73,7 +73,7 @@ def _interfaces(part: PartMesh, axisymmetric: bool) -> dict[str, Surface]:
 class Profiles:
     """The temperature along x, or r, on y = 0 at each of output.profiles."""
 
-    memory = Memory(shared=("peaks", "snapshots"))
+    memory = Memory(shared={"peaks": "peaks", "snapshots": "snapshots"})
 
     def __init__(self, model: Model, times: Collection[float]) -> None:
         self.space, self.times, self.depths = model.space, times, model.spec.output.profiles
@@ -103,7 +103,7 @@ class Profiles:
 class MeltLines:
     """Points on the solidus and the liquidus of each metal at each snapshot; in 3D, those nearest to y = 0."""
 
-    memory = Memory(shared=("rows",))
+    memory = Memory(shared={"rows": "rows"})
 
     def __init__(self, model: Model, times: Collection[float]) -> None:
         self.space, self.times = model.space, times

@@ -23,7 +23,7 @@ _TYPES = {"<f4": "Float32", "<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
 
 
 class FieldFiles:
-    memory = Memory(shared=("times",))
+    memory = Memory(shared={"times": "times"})
 
     def __init__(self, folder: ResultFolder, space: Space) -> None:
         self.folder, self.space = folder, space

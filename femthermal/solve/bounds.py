@@ -11,7 +11,7 @@ _SLACK = 2e-5  # of the temperature rise
 
 
 class Bounds:
-    memory = Memory(shared=("low", "high", "excess"))
+    memory = Memory(shared={"low": "low", "high": "high", "excess": "excess"})
 
     def __init__(self, balance: Balance) -> None:
         """From the initial state."""

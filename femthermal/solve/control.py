@@ -80,7 +80,7 @@ class Controller(ABC):
 
 
 class Adaptive(Controller):
-    memory = Memory(shared=("length", "least_rise", "bracket"))
+    memory = Memory(shared={"length": "length", "least_rise": "least_rise", "bracket": "bracket"})
     needs_error = True
 
     def __init__(self, spec: Spec, resolution: Resolution, landmarks: Landmarks) -> None:
@@ -147,7 +147,7 @@ class Adaptive(Controller):
 class Planned(Controller):
     """Follows given steps. It halves one that cannot be solved, and redoes one that overshoots by backward Euler."""
 
-    memory = Memory(shared=("largest_error", "largest_rise"))
+    memory = Memory(shared={"largest_error": "largest_error", "largest_rise": "largest_rise"})
 
     def __init__(self, steps: list[Step], landmarks: Landmarks, keep_bounds: bool) -> None:
         super().__init__(landmarks)

@@ -1,6 +1,6 @@
-"""What an object must keep for a study to carry on after a restart, on any number of ranks."""
+"""Which attributes of an object go into a checkpoint, so that a study can carry on with any number of ranks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,30 +12,31 @@ from femthermal.parallel import total
 
 @dataclass(frozen=True)
 class Memory:
-    """Names of attributes: numbers, lists or arrays. They are part of the checkpoint format."""
+    """Each table maps a key in the checkpoint to the attribute that it holds: a number, a list or an array.
 
-    shared: tuple[str, ...] = ()
-    """The same on all ranks."""
-    summed: tuple[str, ...] = ()
-    """Each rank has a part of a sum."""
-    nodal: tuple[str, ...] = ()
-    """Arrays over the owned nodes, with or without the ghosts."""
+    The keys are part of the checkpoint format and never change. The attributes may be renamed freely.
+    """
+
+    shared: dict[str, str] = field(default_factory=dict)
+    """These are the same on all ranks."""
+    summed: dict[str, str] = field(default_factory=dict)
+    """Each rank holds one part of a sum."""
+    nodal: dict[str, str] = field(default_factory=dict)
+    """These are arrays over the owned nodes, with or without the ghosts."""
 
     def saved(self, owner: Any, space: Space) -> tuple[dict[str, Array], dict[str, Array]]:
-        """What is the same on all ranks, and what belongs to this rank's nodes."""
-        common = {name: np.array(getattr(owner, name)) for name in self.shared}
-        common |= {name: total(space.comm, np.array(getattr(owner, name))) for name in self.summed}
-        return common, {name: getattr(owner, name)[: space.owned] for name in self.nodal}
+        """Return what is the same on all ranks, and what belongs to this rank's nodes, by key."""
+        common = {key: np.array(getattr(owner, name)) for key, name in self.shared.items()}
+        common |= {key: total(space.comm, np.array(getattr(owner, name))) for key, name in self.summed.items()}
+        return common, {key: getattr(owner, name)[: space.owned] for key, name in self.nodal.items()}
 
     def restore(self, owner: Any, space: Space, values: dict[str, Array]) -> None:
-        """Nodal `values` cover the owned nodes and the ghosts."""
-        for name in self.nodal:
-            setattr(owner, name, values[name][: len(getattr(owner, name))].copy())
-        for name in (*self.shared, *self.summed):
-            value = values[name] * (space.comm.rank == 0 or name in self.shared)
-            is_list = isinstance(getattr(owner, name), list)
-            setattr(
-                owner,
-                name,
-                list(value) if is_list and value.ndim > 1 else value.tolist() if is_list or not value.ndim else value,
-            )
+        """Set the attributes from a checkpoint's `values`, whose nodal arrays cover the owned nodes and the ghosts."""
+        for key, name in self.nodal.items():
+            setattr(owner, name, values[key][: len(getattr(owner, name))].copy())
+        for key, name in (self.shared | self.summed).items():
+            value = values[key] * (space.comm.rank == 0 or key in self.shared)
+            if isinstance(getattr(owner, name), list):
+                setattr(owner, name, list(value) if value.ndim > 1 else value.tolist())
+            else:
+                setattr(owner, name, value if value.ndim else value.tolist())

@@ -24,7 +24,7 @@ class Newton:
     That ratio has no unit, so a rise of 0.01 K is solved as well as one of 3000 K.
     """
 
-    memory = Memory(shared=("iterations",))
+    memory = Memory(shared={"iterations": "iterations"})
 
     def __init__(self, balance: Balance, tolerance: float, most_iterations: int) -> None:
         self.balance, self.tolerance, self.most_iterations = balance, tolerance, most_iterations
