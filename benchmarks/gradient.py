@@ -12,9 +12,9 @@ from femthermal.arrays import Array
 from femthermal.case.case import spec_of
 from femthermal.inverse.data import Data
 from femthermal.inverse.fitting import first_progress
+from femthermal.inverse.forward_models import create_forward_model
 from femthermal.inverse.problem import Problem
-from femthermal.inverse.studies import solved
-from femthermal.parallel import WORLD
+from femthermal.runtime.parallel import WORLD
 
 STEPS, END = 100, 4.0
 BUDGET = 3e6  # bytes
@@ -42,8 +42,8 @@ def problem_with(unknowns: int, steps: int, memory: float) -> tuple[Problem, Arr
     spec = spec_of(femthermal.Case(CASE).with_values(values))
     data = Data(spec)
     progress = first_progress(spec, data, WORLD)
-    study = solved(progress.parameters.applied(progress.x), data, 1.0, WORLD)
-    return Problem(progress.parameters, data, study, np.zeros(len(data.values))), progress.x
+    forward_model = create_forward_model(progress.parameters.applied(progress.x), data, 1.0, WORLD)
+    return Problem(progress.parameters, data, forward_model, np.zeros(len(data.values))), progress.x
 
 
 def timed[T](work: Callable[[], T]) -> tuple[T, float]:
@@ -52,8 +52,8 @@ def timed[T](work: Callable[[], T]) -> tuple[T, float]:
 
 
 def gradient_over_forward(problem: Problem, x: Array) -> float:
-    trial, forward = timed(lambda: problem.at(x))
-    return timed(lambda: trial.gradient(trial.residual))[1] / forward
+    evaluation, forward = timed(lambda: problem.at(x))
+    return timed(lambda: evaluation.gradient(evaluation.residual))[1] / forward
 
 
 def peak_bytes(steps: int, memory: float) -> int:

@@ -8,7 +8,6 @@ import json
 import resource
 import sys
 import time
-from dataclasses import replace
 
 from measuring import BIN, acceptance_case, print_table, timed
 
@@ -19,28 +18,28 @@ _STEPS = {"fixed": 10, "default": 60}
 def measure(size: str, steps: str) -> None:
     """On every rank: the first part of the track, on the mesh for all of it."""
     from femthermal.case.case import load, spec_of
-    from femthermal.measure.simulation import Simulation
-    from femthermal.parallel import WORLD
-    from femthermal.solve.discretisation import discretise
-    from femthermal.solve.model import Model
+    from femthermal.physics.model import Model
+    from femthermal.runtime.parallel import WORLD
+    from femthermal.studies.discretisation import discretise
+    from femthermal.studies.simulation import Simulation
 
     values = {"numerics.distribute": True, "output.snapshots": 0} | (
         {"numerics.time_step": 1e-4} if steps == "fixed" else {}
     )
     spec = spec_of(load(acceptance_case("track3d"), values))
-    grid = discretise(spec, _REFINEMENTS[size])
+    discretisation = discretise(spec, _REFINEMENTS[size])
     end = _STEPS[steps] * 1e-4 / _REFINEMENTS[size]
-    model = Model(spec, grid)
+    model = Model(spec, discretisation)
     simulation = Simulation(model)
-    model.spec = replace(spec, study=spec.study.model_copy(update={"end": end}))
+    simulation.integrator.end = end
     started = time.perf_counter()
     simulation.run()
     newton = simulation.stepper.newton
     memory = WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     found = {
         "seconds": time.perf_counter() - started,
-        "unknowns": grid.space.node_count,
-        "steps": len(simulation.march.steps),
+        "unknowns": discretisation.mesh.node_count,
+        "steps": len(simulation.integrator.steps),
     }
     if WORLD.rank == 0:
         print(json.dumps(found | {"memory": memory, "newton": newton.iterations, "linear": newton.linear.iterations}))

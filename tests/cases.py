@@ -11,9 +11,9 @@ import tomli_w
 
 import femthermal
 from femthermal.case.case import spec_of
-from femthermal.measure.simulation import Simulation
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Simulation
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent

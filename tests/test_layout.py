@@ -10,12 +10,15 @@ from cases import ROOT
 
 PACKAGE = ROOT / "femthermal"
 LAYERS = [
-    ("analytic", "metallurgy"),
+    ("runtime",),
+    ("analytic", "metallurgy", "records"),
     ("case",),
     ("geometry", "materials"),
     ("physics",),
     ("solve",),
-    ("measure", "waves"),
+    ("measure",),
+    ("studies",),
+    ("postprocess", "waves"),
     ("inverse",),
     ("output",),
     ("report",),

@@ -79,7 +79,7 @@ class HeatKernel:
 
 
 @dataclass(frozen=True)
-class Record:
+class RiseHistory:
     """The history of the rise at one depth."""
 
     depth: float  # m
@@ -88,7 +88,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedParameter:
     """A fitted parameter. It is not determined if it ends on a bound, or its error exceeds half of it."""
 
     value: float
@@ -99,14 +99,14 @@ class Estimate:
 @dataclass(frozen=True)
 class KernelFit:
     model: HeatKernel  # with the fitted values
-    coupling_depth: Estimate
-    coupling: Estimate
+    coupling_depth: FittedParameter
+    coupling: FittedParameter
     rms_residual: float  # K
 
 
 def fit_heat_kernel(
     start: HeatKernel,
-    records: Sequence[Record],
+    records: Sequence[RiseHistory],
     surface_times: ArrayLike,
     surface_rises: ArrayLike,
     *,
@@ -146,12 +146,12 @@ def fit_heat_kernel(
     on_bound = np.minimum(best.x - lower, upper - best.x) < 1e-3
     fitted = model(best.x)
 
-    def estimate(index: int, value: float) -> Estimate:
+    def estimate(index: int, value: float) -> FittedParameter:
         # Only the part of a parameter's effect that the other cannot imitate determines it.
         own, other = best.jac[:, index], best.jac[:, [1 - index]]
         distinct = float(np.linalg.norm(own - other @ np.linalg.lstsq(other, own, rcond=None)[0]))
         relative = sigma / distinct if distinct > 1e-8 * largest else math.inf
-        return Estimate(value, float(value * relative), bool(relative < 0.5 and not on_bound[index]))
+        return FittedParameter(value, float(value * relative), bool(relative < 0.5 and not on_bound[index]))
 
     return KernelFit(
         fitted,

@@ -46,7 +46,7 @@ class Layers:
 
 
 @dataclass(frozen=True)
-class Response:
+class TransferFunction:
     """Temperature per absorbed flux, K/(W/m^2), for heating that varies as exp(s t).
 
     Harmonic heating is s = +i omega, so a lag is a negative phase. The by_* are the derivatives of

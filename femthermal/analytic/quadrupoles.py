@@ -8,7 +8,7 @@ from femthermal.arrays import Array
 
 
 @dataclass(frozen=True)
-class Chain:
+class QuadrupoleChain:
     """Links from the surface inwards along axis 0, each reciprocal (a d - b c = scale^2), with
 
         scale (T, F)_top = [[a, b], [c, d]] (T, F)_bottom,
@@ -33,7 +33,7 @@ class Field:
     bottom_flow: Array
 
 
-def solve_chain(chain: Chain, losses: tuple[float, float], sensor: int) -> tuple[Field, Field]:
+def solve_chain(chain: QuadrupoleChain, losses: tuple[float, float], sensor: int) -> tuple[Field, Field]:
     """The fields of a unit source at the surface, and of one at face number `sensor`.
 
     The ends lose F = loss T. By reciprocity, the second field at the surface is the sensor's

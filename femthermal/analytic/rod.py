@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femthermal.analytic.bessel import Shells, by_expansion, by_recurrence
-from femthermal.analytic.layers import Layers, Response, laplace_points
-from femthermal.analytic.quadrupoles import Chain, solve_chain
+from femthermal.analytic.layers import Layers, TransferFunction, laplace_points
+from femthermal.analytic.quadrupoles import QuadrupoleChain, solve_chain
 from femthermal.analytic.rod_modes import UNIFORM, Modes, parallel_light_modes
 from femthermal.arrays import Array
 
@@ -26,7 +26,7 @@ def rod_response(
     parallel: bool = True,
     spot: float = 0.0,
     derivatives: bool = False,
-) -> Response:
+) -> TransferFunction:
     """Solve div(k grad T) = s c T in the cross-section, with k dT/dr + loss T = flux at the surface.
 
     The flux is max(cos phi, 0) W/m^2 for `parallel` light, and otherwise 1 all round; `loss` is in
@@ -53,7 +53,7 @@ def rod_response(
         _sum_modes(layers, batch, modes, loss, depth, derivatives)
         for batch in np.array_split(points, max(1, min(batches, len(points))))
     ]
-    return Response(*(np.concatenate(pieces) for pieces in zip(*parts, strict=True)))
+    return TransferFunction(*(np.concatenate(pieces) for pieces in zip(*parts, strict=True)))
 
 
 def _sum_modes(
@@ -93,7 +93,7 @@ def _sum_modes(
     )
 
 
-def _links(modes: Modes, z: Array, k: Array) -> Chain:
+def _links(modes: Modes, z: Array, k: Array) -> QuadrupoleChain:
     """The quadrupoles of T = A I_m(z) + B K_m(z), with z = r sqrt(s c / k) at each shell's faces."""
     shells = by_recurrence(modes.whole, z)
     if len(modes.high):
@@ -107,7 +107,7 @@ def _links(modes: Modes, z: Array, k: Array) -> Chain:
     scale = shells.decay * (i_outer - k_outer)
     # K(outer) I(inner) / (K(inner) I(outer)), with I eliminated by the Wronskian.
     echo = shells.decay * scale / (i_inner - k_inner)
-    return Chain(
+    return QuadrupoleChain(
         a=echo * i_inner - k_inner,
         b=(1 - echo) / k,
         c=k * (echo * i_inner * k_outer - i_outer * k_inner),

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femthermal.analytic.layers import Layers, Response, laplace_points
-from femthermal.analytic.quadrupoles import Chain, solve_chain
+from femthermal.analytic.layers import Layers, TransferFunction, laplace_points
+from femthermal.analytic.quadrupoles import QuadrupoleChain, solve_chain
 from femthermal.arrays import Array
 
 
@@ -17,7 +17,7 @@ def slab_response(
     depth: float = 0.0,
     below: bool = False,
     derivatives: bool = False,
-) -> Response:
+) -> TransferFunction:
     """Solve k T'' = s c T in each layer, under a unit flux into the top.
 
     The top and bottom lose h T, with `losses` in W/(m^2 K). Across each interface the temperature
@@ -39,7 +39,7 @@ def slab_response(
     thickness = np.diff(stack.edges)[:, None]
     q = np.sqrt(points * c / k)
     sinh = -np.expm1(-2 * q * thickness) / 2  # times the scale, exp(-q thickness)
-    chain = Chain(
+    chain = QuadrupoleChain(
         a=_interleave(1 - sinh, 1.0),
         b=_interleave(sinh / (k * q), contacts),
         c=_interleave(sinh * k * q, 0.0),
@@ -50,7 +50,7 @@ def slab_response(
     sensor = int(np.clip(2 * edge - (not below), 0, len(chain.a)))
     heated, sensed = solve_chain(chain, losses, sensor)
     if not derivatives:
-        return Response(sensed.top[0])
+        return TransferFunction(sensed.top[0])
 
     # With T and G the two fields, total = int (k T'G' + s c T G) dx and stored = int s c T G dx.
     # The difference of the two terms is constant through a layer.
@@ -58,7 +58,7 @@ def slab_response(
     flows = heated.top_flow * sensed.top_flow
     stored = (total + thickness * (points * c * (heated.top * sensed.top)[::2] - flows[::2] / k)) / 2
     firsts = np.searchsorted(parent, np.arange(count))
-    return Response(
+    return TransferFunction(
         sensed.top[0],
         by_conductivity=np.add.reduceat((stored - total) / k, firsts).T,
         by_capacity=np.add.reduceat(-stored / c, firsts).T,

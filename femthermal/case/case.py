@@ -12,11 +12,11 @@ import numpy as np
 
 from femthermal.case.keys import find, get_written, set_written, split_first, value_at
 from femthermal.case.material_library import library_names
-from femthermal.case.records.decoding import decode_text
-from femthermal.case.records.faults import Fault
 from femthermal.case.spec import FORMAT, Key, Spec
 from femthermal.case.validation import validate
 from femthermal.errors import CaseError
+from femthermal.records.decoding import decode_text
+from femthermal.records.faults import Fault
 
 MAX_BYTES = 50_000_000
 

@@ -6,7 +6,7 @@ from itertools import combinations
 from femthermal.case.curve_reader import check_formula
 from femthermal.case.curves import Formula, varies
 from femthermal.case.keys import walk
-from femthermal.case.scan_paths import legs_of
+from femthermal.case.readers.scan_paths import legs_of
 from femthermal.case.schema.materials import PROPERTIES
 from femthermal.case.schema.sources import DOWN, Beam, Flash
 from femthermal.case.schema.study import STUDY_KEYS
@@ -17,7 +17,7 @@ MAX_STEPS = 2_000_000
 MAX_ROWS = 10_000_000
 
 
-def study_mistakes(spec: Spec, notices: list[str]) -> Iterator[str]:
+def study_mistakes(spec: Spec, case_warnings: list[str]) -> Iterator[str]:
     study = spec.study
     ignored = [f"study.{key}" for key in study.model_fields_set - {"kind", *STUDY_KEYS[study.kind]}]
     if spec.transient:
@@ -25,18 +25,17 @@ def study_mistakes(spec: Spec, notices: list[str]) -> Iterator[str]:
     else:
         ignored += _keys_about_time(spec)
         yield from _timeless_mistakes(spec)
-    if spec.geometry is not None:
-        yield from special_study_mistakes(spec)
+    yield from special_study_mistakes(spec)
     for name, material in spec.materials.items():
         if not material.stores_heat and study.kind != "steady":
             yield (
                 f"materials.{name}: a {study.kind} study needs its heat capacity. "
                 "Add `density` with `specific_heat`, or `heat_capacity`, or `diffusivity`."
             )
-    notices += [f"{key} is ignored in a {study.kind} study." for key in sorted(ignored)]
+    case_warnings += [f"{key} is ignored in a {study.kind} study." for key in sorted(ignored)]
     for name, source in spec.sources.items():
         if isinstance(source, Beam) and "absorptivity" not in source.model_fields_set:
-            notices.append(f"sources.{name} has no absorptivity, so all of its power is absorbed.")
+            case_warnings.append(f"sources.{name} has no absorptivity, so all of its power is absorbed.")
 
 
 def _transient_mistakes(spec: Spec) -> Iterator[str]:
@@ -87,8 +86,6 @@ def _timeless_mistakes(spec: Spec) -> Iterator[str]:
     for name, source in spec.sources.items():
         if isinstance(source, Flash):
             yield f"sources.{name}: a flash needs a transient study, not a {kind} one."
-        if isinstance(source, Beam) and source.path is not None and not spec.moving_frame:
-            yield f"sources.{name}.path: a beam cannot move in a {kind} study. Give a `position` instead."
     exchange = [
         value for b in spec.boundaries.values() for value in (b.convection, b.emissivity, b.temperature, b.evaporation)
     ]
@@ -111,14 +108,15 @@ def material_mistakes(spec: Spec) -> Iterator[str]:
                 yield f"{key}: the materials of a mixture cannot vary with depth."
 
 
-def placement_mistakes(spec: Spec, notices: list[str]) -> Iterator[str]:
+def placement_mistakes(spec: Spec, case_warnings: list[str]) -> Iterator[str]:
     yield from _sensor_mistakes(spec)
     yield from _contact_mistakes(spec)
     yield from _boundary_mistakes(spec)
     for name, source in spec.sources.items():
+        yield from (f"sources.{name}.{mistake}" for mistake in source.mistakes_on(spec.geometry))
         yield from _direction_mistakes(spec, name)
         if isinstance(source, Beam):
-            yield from _beam_mistakes(spec, name, source, notices)
+            yield from _beam_mistakes(spec, name, source, case_warnings)
     lateral = {"1d": ("radius", "x", "y"), "axisymmetric": ("x", "y"), "planar": ("y",), "3d": ()}
     for found in walk(spec):
         for argument in lateral[spec.geometry.model]:
@@ -165,8 +163,8 @@ def _boundary_mistakes(spec: Spec) -> Iterator[str]:
         for name, entry in spec.boundaries.items():
             if ("front" in entry.surfaces) != ("back" in entry.surfaces):
                 yield f"boundaries.{name}.surfaces: a symmetric model treats front and back alike. Name both."
-        for name, source in spec.sources.items():
-            if source.surface in ("front", "back"):
+        for name, surface in spec.heated_surfaces.items():
+            if surface in ("front", "back"):
                 yield f"sources.{name}.surface: heating one side is not symmetric. Remove geometry.symmetric."
 
 
@@ -179,7 +177,7 @@ def _direction_mistakes(spec: Spec, name: str) -> Iterator[str]:
         yield f"sources.{name}.direction: a beam in a 2D model stays in its plane. Give the geometry a width."
 
 
-def _beam_mistakes(spec: Spec, name: str, beam: Beam, notices: list[str]) -> Iterator[str]:
+def _beam_mistakes(spec: Spec, name: str, beam: Beam, case_warnings: list[str]) -> Iterator[str]:
     geometry, key = spec.geometry, f"sources.{name}"
     x, y, _ = beam.position.xyz if beam.position else (0, 0, 0)
     if geometry.model in ("1d", "axisymmetric"):
@@ -190,7 +188,7 @@ def _beam_mistakes(spec: Spec, name: str, beam: Beam, notices: list[str]) -> Ite
         if beam.profile in ("rectangle", "goldak", "map") and geometry.model == "axisymmetric":
             yield f"{key}.profile: a {beam.profile} beam is not round. Use dimension = 3."
     if geometry.model == "1d":
-        notices.append(f"{key}: a slab takes the flux at the beam's centre, and loses no heat sideways.")
+        case_warnings.append(f"{key}: a slab takes the flux at the beam's centre, and loses no heat sideways.")
     legs = spec.scan_files.get(name) or (legs_of(beam.path) if beam.path and not beam.path.file else [])
     if any(abs(end[1]) > 1e-9 * geometry.span for leg in legs if leg.level for end in (leg.start, leg.end)):
         if geometry.mirrored:

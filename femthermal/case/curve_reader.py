@@ -9,9 +9,9 @@ from femthermal.arrays import Array
 from femthermal.case.curves import ARGUMENTS, Curve, Formula, Phases, Sigmoid, Table
 from femthermal.case.formula import parse_formula
 from femthermal.case.quantity import MAX_MAGNITUDE, Context, Quantity
-from femthermal.case.records import Dialect, read_table
 from femthermal.case.spelling import suggestion
-from femthermal.case.units import LENGTH, TIME, Dimension, Scale, measures, parse_quantity, reported, unit_scale
+from femthermal.records import Dialect, read_table
+from femthermal.units import LENGTH, TIME, Dimension, Scale, measures, parse_quantity, reported, unit_scale
 
 _VARIABLES = {"temperature": "T", "time": "t", "depth": "d", "radius": "r", "x": "x", "y": "y"}
 _DIALECT_KEYS = tuple(field.name for field in fields(Dialect))
@@ -149,7 +149,7 @@ def _file_columns(raw: dict[str, Any], dimensions: list[Dimension], context: Con
     ]
     complete = np.isfinite(columns).all(axis=0)
     if gaps := (np.isfinite(columns).any(axis=0) & ~complete).sum():
-        context.notices.append(f"{raw['file']}: {gaps:,} rows with a gap are left out of its curve.")
+        context.case_warnings.append(f"{raw['file']}: {gaps:,} rows with a gap are left out of its curve.")
     return [column[complete] for column in columns]
 
 

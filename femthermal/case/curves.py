@@ -10,7 +10,7 @@ import numpy as np
 from femthermal import complex_step
 from femthermal.arrays import Array, Indices
 from femthermal.case.formula import Function
-from femthermal.case.units import LENGTH, TEMPERATURE, TIME, Scale
+from femthermal.units import LENGTH, TEMPERATURE, TIME, Scale
 
 ARGUMENTS = {
     "temperature": TEMPERATURE,

@@ -108,13 +108,13 @@ def quantity_in(annotations: Iterable[Any]) -> Quantity | None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Found:
+class KeyedValue:
     key: Key
     value: Any
     quantity: Quantity | None
 
 
-def find(root: Any, key: str) -> Found:
+def find(root: Any, key: str) -> KeyedValue:
     """Raises ValueError, with the remedy, if the validated case has no such key."""
     node, quantity, rest = root, None, key
     walked: list[str] = []
@@ -128,13 +128,13 @@ def find(root: Any, key: str) -> Found:
             raise ValueError(f"{where} has no {name!r}. {suggestion(name, children) if children else ''}".strip())
         walked.append(name)
         node, quantity = children[name]
-    return Found(tuple(walked), node, quantity)
+    return KeyedValue(tuple(walked), node, quantity)
 
 
-def walk(node: Any, key: Key = (), quantity: Quantity | None = None) -> Iterator[Found]:
+def walk(node: Any, key: Key = (), quantity: Quantity | None = None) -> Iterator[KeyedValue]:
     """Every physical value that is set below `node`."""
     if quantity is not None and node is not None and not isinstance(node, dict | list):
-        yield Found(key, node, quantity)
+        yield KeyedValue(key, node, quantity)
     for name, (child, child_quantity) in _children(node, quantity).items():
         yield from walk(child, (*key, name), child_quantity)
 

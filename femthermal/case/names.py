@@ -5,6 +5,7 @@ from typing import Any
 
 from femthermal.case.material_library import library_names
 from femthermal.case.schema.geometry import Geometry
+from femthermal.case.schema.sources import SOURCES, SurfaceSource
 from femthermal.case.spelling import suggestion
 
 
@@ -63,4 +64,5 @@ def _unknown_surfaces(data: dict[str, Any], surfaces: tuple[str, ...]) -> Iterat
     for name, boundary in _entries(data, "boundaries"):
         yield from _unknown(f"boundaries.{name}.surfaces", boundary.get("surfaces"), "surface", surfaces)
     for name, source in _entries(data, "sources"):
-        yield from _unknown(f"sources.{name}.surface", source.get("surface", "top"), "surface", surfaces)
+        if issubclass(SOURCES.get(str(source.get("kind")), SurfaceSource), SurfaceSource):
+            yield from _unknown(f"sources.{name}.surface", source.get("surface", "top"), "surface", surfaces)

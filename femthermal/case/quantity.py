@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic_core import core_schema
 
-from femthermal.case.units import Dimension, parse_quantity, reported, reported_unit
 from femthermal.errors import CaseError
+from femthermal.units import Dimension, parse_quantity, reported, reported_unit
 
 type Sign = Literal["any", "positive", "non-negative", "fraction"]
 
@@ -34,7 +34,7 @@ class Context:
     files: dict[str, Path] = field(default_factory=dict)
     companions: dict[str, Path] = field(default_factory=dict)
     """Files that the geometry's script loads, by their names in it."""
-    notices: list[str] = field(default_factory=list)
+    case_warnings: list[str] = field(default_factory=list)
 
     def file(self, name: object) -> Path:
         if not isinstance(name, str) or not name or "\0" in name:

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.keys import split_first
 from femthermal.case.spec import Key, Spec
 from femthermal.case.spelling import suggestion
-from femthermal.case.units import Dimension, parse_quantity, reported
+from femthermal.units import Dimension, parse_quantity, reported
 
 _NUMBERS = {
     "bodies": (

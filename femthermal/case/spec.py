@@ -1,21 +1,21 @@
 """A case after validation: every value in SI, every name known to exist."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.intensity_maps import IntensityGrid
 from femthermal.case.quantity import Quantity
-from femthermal.case.scan_paths import Leg
+from femthermal.case.readers.intensity_maps import IntensityGrid
+from femthermal.case.readers.scan_paths import Leg
 from femthermal.case.schema.base import Sensor
 from femthermal.case.schema.boundaries import Boundary, Contact
 from femthermal.case.schema.fitting import Fit, Limit, Measurement, Unknown
 from femthermal.case.schema.geometry import Geometry
 from femthermal.case.schema.materials import Body, Material
-from femthermal.case.schema.sources import Source
+from femthermal.case.schema.sources import Beam, Source, SurfaceSource
 from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, Study
 
 FORMAT = 1
@@ -42,14 +42,15 @@ class Series:
 
     measurement: str
     sensor: str
-    times: Array
+    abscissae: Array
+    """The time of each row in s; or in a sweep, its frequency in Hz."""
     values: Array
     """In kelvin; or, if not `calibrated`, in the detector's own unit."""
     noise: float | None
     calibrated: bool
     description: str
     part: str = "temperature"
-    """In a sweep, "amplitude" or "phase"; `times` then holds frequencies."""
+    """In a sweep, "amplitude" or "phase"."""
     trust: Array | None = None
     """Each row's weight, where they differ."""
 
@@ -78,7 +79,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Sought:
+class ResolvedUnknown:
     """An entry of [unknowns], resolved against the case."""
 
     name: str
@@ -111,22 +112,18 @@ class Spec:
     heat_kernel: HeatKernelSettings | None
     series: tuple[Series, ...] = ()
     targets: tuple[Target, ...] = ()
-    sought: tuple[Sought, ...] = ()
+    resolved_unknowns: tuple[ResolvedUnknown, ...] = ()
     scan_files: dict[str, list[Leg]] = field(default_factory=dict)
     intensity_maps: dict[str, IntensityGrid] = field(default_factory=dict)
     reference: dict[Key, Any] = field(default_factory=dict)
     """What a harmonic study's reference part has in place of this one's values."""
-    notices: tuple[str, ...] = ()
+    case_warnings: tuple[str, ...] = ()
     files: dict[str, Path] = field(default_factory=dict)
     companions: dict[str, Path] = field(default_factory=dict)
 
     @property
     def transient(self) -> bool:
         return self.study.kind == "transient"
-
-    @property
-    def moving_frame(self) -> bool:
-        return self.study.kind == "moving-frame"
 
     @property
     def harmonic(self) -> bool:
@@ -139,12 +136,25 @@ class Spec:
     @property
     def frequencies(self) -> Array:
         """Of a harmonic study, in order: those asked for, and those measured."""
-        return np.unique(np.concatenate([self.study.frequencies or [], *(series.times for series in self.series)]))
+        return np.unique(np.concatenate([self.study.frequencies or [], *(series.abscissae for series in self.series)]))
 
     @property
     def end(self) -> float:
         """Of a transient study; 0 for the others."""
         return (self.study.end or 0.0) if self.transient else 0.0
+
+    @property
+    def beams(self) -> dict[str, Beam]:
+        return {name: source for name, source in self.sources.items() if isinstance(source, Beam)}
+
+    @property
+    def heated_surfaces(self) -> dict[str, str]:
+        """The surface of each source that has one, by the source's name."""
+        return {name: source.surface for name, source in self.sources.items() if isinstance(source, SurfaceSource)}
+
+    def without_snapshots(self) -> "Spec":
+        """Return the same case for a run that saves no fields, so that no step need end on one."""
+        return replace(self, output=self.output.model_copy(update={"snapshots": 0}))
 
     def material_of(self, body: str) -> Material:
         return self.materials[self.bodies[body].material]

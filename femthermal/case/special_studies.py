@@ -1,4 +1,4 @@
-"""What the moving frame, thermal waves and quadrupoles each need of a case."""
+"""What steady states, the moving frame, thermal waves and quadrupoles each need of a case."""
 
 from collections.abc import Iterator
 
@@ -8,24 +8,38 @@ from femthermal.case.curves import Curve, varies
 from femthermal.case.keys import walk
 from femthermal.case.schema.sources import Beam, Flash, Flux
 from femthermal.case.schema.study import HeatKernelSettings
-from femthermal.case.spec import Spec
+from femthermal.case.spec import Key, Spec
 
 
 def special_study_mistakes(spec: Spec) -> Iterator[str]:
-    if spec.moving_frame:
-        yield from _moving_frame(spec)
-    if spec.harmonic:
-        if not spec.study.frequencies and not spec.measurements:
-            yield 'study.frequencies: it is missing. List them, like ["1 Hz", "10 Hz"], or give a measured sweep.'
-        if not spec.sources:
-            yield "sources: a harmonic study needs a source, whose value is the amplitude of the heating."
-        for name, source in spec.sources.items():
-            if source.pulses:
-                yield f"sources.{name}.pulses: in a harmonic study the heating is a sine. Remove it."
+    """Yield the mistakes that only some kinds of study, or some methods, can have."""
+    if spec.study.kind in ("steady", "harmonic"):
+        for name in (name for name, beam in spec.beams.items() if beam.path is not None):
+            yield f"sources.{name}.path: a beam cannot move in a {spec.study.kind} study. Give a `position` instead."
+    if spec.geometry is None:
+        return
+    if needs := {"moving-frame": _moving_frame, "harmonic": _harmonic}.get(spec.study.kind):
+        yield from needs(spec)
     if spec.heat_kernel is not None:
         yield from _heat_kernel(spec, spec.heat_kernel)
     if spec.by_quadrupoles:
         yield from (f'{mistake} Use study.method = "elements".' for mistake in _quadrupoles(spec))
+
+
+def fixed_by_study(spec: Spec, key: Key) -> str:
+    """Say why this kind of study cannot fit a value that others can, or return an empty text."""
+    is_path = spec.study.kind == "moving-frame" and key[0] == "sources" and key[2] == "path"
+    return "the moving frame is tied to it" if is_path and (key[-1] != "speed" or len(spec.sources) > 1) else ""
+
+
+def _harmonic(spec: Spec) -> Iterator[str]:
+    if not spec.study.frequencies and not spec.measurements:
+        yield 'study.frequencies: it is missing. List them, like ["1 Hz", "10 Hz"], or give a measured sweep.'
+    if not spec.sources:
+        yield "sources: a harmonic study needs a source, whose value is the amplitude of the heating."
+    for name, source in spec.sources.items():
+        if source.pulses:
+            yield f"sources.{name}.pulses: in a harmonic study the heating is a sine. Remove it."
 
 
 def _heat_kernel(spec: Spec, settings: HeatKernelSettings) -> Iterator[str]:

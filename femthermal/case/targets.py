@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.quantity import Quantity, under
 from femthermal.case.results import resolve_result, result_dimension, result_value
 from femthermal.case.schema.fitting import Limit, Measurement

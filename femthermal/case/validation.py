@@ -13,11 +13,11 @@ from pydantic_core import ErrorDetails
 
 from femthermal.case import consistency, names
 from femthermal.case.flat_files import y_as_z
-from femthermal.case.intensity_maps import read_intensity_map
 from femthermal.case.material_library import with_library
-from femthermal.case.measured import read_measurements
 from femthermal.case.quantity import Context
-from femthermal.case.scan_paths import read_scan_file
+from femthermal.case.readers.intensity_maps import read_intensity_map
+from femthermal.case.readers.measurements import read_measurements
+from femthermal.case.readers.scan_paths import read_scan_file
 from femthermal.case.schema.base import Section, Sensor
 from femthermal.case.schema.boundaries import Boundary, Contact
 from femthermal.case.schema.fitting import Fit, Limit, Measurement, Unknown
@@ -25,11 +25,11 @@ from femthermal.case.schema.geometry import Cylinder, Slab, Track
 from femthermal.case.schema.materials import Body, Material
 from femthermal.case.schema.own_geometry import FromFile
 from femthermal.case.schema.processes import Clad, Rod, Splat
-from femthermal.case.schema.sources import SOURCES, Beam
+from femthermal.case.schema.sources import SOURCES
 from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, Study
-from femthermal.case.sought import resolve_unknowns
 from femthermal.case.spec import FORMAT, Spec
 from femthermal.case.spelling import suggestion
+from femthermal.case.unknowns import resolve_unknowns
 from femthermal.errors import CaseError
 
 type Kinds = dict[str, Any]
@@ -99,31 +99,35 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
 
     mistakes += names.unprintable_names(data, NAMED_SECTIONS)
     mistakes += names.unknown_names(data, sections["geometry"])
-    notices = context.notices
+    case_warnings = context.case_warnings
     # The checks below see only the entries that are valid, and stand-ins for broken settings.
     study_is_known = sections["study"] is not None
     for name, stand_in in ("study", Study), ("output", Output), ("numerics", Numerics), ("fit", Fit):
         sections[name] = sections[name] or stand_in.model_validate({})
-    if isinstance(sections["geometry"], FromFile) and sections["geometry"].survey.y_is_up:
+    if isinstance(sections["geometry"], FromFile) and sections["geometry"].info.y_is_up:
         sections |= {name: y_as_z(sections[name]) for name in ("sensors", "sources")}
     spec = Spec(title=str(data.get("title", "")), files=context.files, companions=context.companions, **sections)
     _read_beam_files(spec, mistakes)
     if study_is_known:
-        mistakes += consistency.study_mistakes(spec, notices)
+        mistakes += consistency.study_mistakes(spec, case_warnings)
     if spec.geometry is not None:
-        mistakes += consistency.placement_mistakes(spec, notices)
+        mistakes += consistency.placement_mistakes(spec, case_warnings)
     mistakes += consistency.material_mistakes(spec)
-    series, targets = read_measurements(spec, list(data.get("sensors", {})), mistakes, notices)
-    sought = resolve_unknowns(spec, data, mistakes)
+    series, targets = read_measurements(spec, list(data.get("sensors", {})), mistakes, case_warnings)
+    unknowns = resolve_unknowns(spec, data, mistakes)
     if mistakes:
         raise CaseError(*dict.fromkeys(mistakes))
-    return replace(spec, series=series, targets=targets, sought=sought, notices=tuple(dict.fromkeys(notices))), data
+    return replace(
+        spec,
+        series=series,
+        targets=targets,
+        resolved_unknowns=unknowns,
+        case_warnings=tuple(dict.fromkeys(case_warnings)),
+    ), data
 
 
 def _read_beam_files(spec: Spec, mistakes: list[str]) -> None:
-    for name, beam in spec.sources.items():
-        if not isinstance(beam, Beam):
-            continue
+    for name, beam in spec.beams.items():
         try:
             if beam.path is not None and beam.path.file is not None:
                 spec.scan_files[name] = read_scan_file(beam.path)

@@ -9,8 +9,8 @@ from femthermal.cli.importing import for_good
 from femthermal.cli.launcher import Say
 from femthermal.errors import CaseError, SolveError
 from femthermal.output.result import Result
-from femthermal.parallel import WORLD, together
 from femthermal.report.headline import Sheet, answer
+from femthermal.runtime.parallel import WORLD, together
 
 if TYPE_CHECKING:
     from femthermal.jobs.job import Options

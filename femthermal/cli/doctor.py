@@ -11,9 +11,9 @@ from importlib import metadata
 from pathlib import Path
 
 from femthermal.cli.launcher import Say
-from femthermal.compiling import cache_folder, compiler, preferred_cache_folder
 from femthermal.errors import CaseError, SolveError
-from femthermal.parallel import WORLD, on_root
+from femthermal.runtime.compiling import cache_folder, compiler, preferred_cache_folder
+from femthermal.runtime.parallel import WORLD, on_root
 
 GRAPHICS_PACKAGES = "libegl1 libgl1-mesa-dri libopengl0"
 _DRAW = "import pyvista as p; v = p.Plotter(off_screen=True); v.add_mesh(p.Cube()); assert v.screenshot().std() > 0"
@@ -22,7 +22,7 @@ _COUNT = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
 
 def _fenicsx() -> str:
     try:
-        from femthermal.fenicsx import PETSc, dolfinx
+        from femthermal.runtime.fenicsx import PETSc, dolfinx
     except ImportError as error:
         raise SolveError(
             f"{error}. On Linux x86-64: pip install dolfinx-solver-real. Elsewhere, use environment.yml."
@@ -37,7 +37,7 @@ def _fenicsx() -> str:
 
 
 def _gmsh() -> str:
-    from femthermal.gmsh_session import gmsh_model
+    from femthermal.runtime.gmsh_session import gmsh_model
 
     with gmsh_model() as gmsh:
         return str(gmsh.__version__)

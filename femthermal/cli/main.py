@@ -26,7 +26,7 @@ def main() -> NoReturn:
     try:
         ranks.refuse_foreign_launcher()
         module = (
-            "cases" if arguments.command in CASE_COMMANDS else {"doctor": "doctor"}.get(arguments.command, "shelves")
+            "cases" if arguments.command in CASE_COMMANDS else {"doctor": "doctor"}.get(arguments.command, "catalogue")
         )
         with for_good():
             command = getattr(import_module(f"femthermal.cli.{module}"), arguments.command)

@@ -4,23 +4,23 @@ import numpy as np
 
 from femthermal.arrays import Array
 from femthermal.errors import CaseError
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.geometry.locating import Location
 from femthermal.geometry.rays import view_axes
-from femthermal.geometry.space import Space
 from femthermal.geometry.surface import Surface
 
 _RAYS = 20_000
 
 
-def seen_in_spot(space: Space, name: str, point: Array, radius: float, centre: Location) -> Location:
+def seen_in_spot(mesh: DistributedMesh, name: str, point: Array, radius: float, centre: Location) -> Location:
     """The mean over evenly spread rays, each of which reads the node whose patch it meets."""
     from scipy.spatial import KDTree
 
-    whole = Surface.union(list(space.surfaces.values()))
+    whole = Surface.union(list(mesh.whole.surfaces.values()))
     own = np.isin(whole.nodes, centre.nodes)
     if not own.any() or centre.weights[np.isin(centre.nodes, whole.nodes)].sum() < 0.5:
         raise CaseError(f"sensors.{name}.spot: only a sensor on a surface can have a spot. Move it, or remove `spot`.")
-    if space.cell.dimension == 1:
+    if mesh.cell.dimension == 1:
         return centre
     # On an edge, the detector looks at the face that is turned most upwards.
     upmost = whole.normals[own][whole.normals[own, 2].argmax()]
@@ -30,9 +30,9 @@ def seen_in_spot(space: Space, name: str, point: Array, radius: float, centre: L
     turn = np.arange(_RAYS) + 0.5
     disc = radius * np.sqrt(turn / _RAYS)[:, None] * np.column_stack([np.cos(2.399963 * turn), np.sin(2.399963 * turn)])
     rays = point + disc @ axes
-    if space.axisymmetric:
+    if mesh.axisymmetric:
         rays = np.column_stack([np.hypot(rays[:, 0], rays[:, 1]), 0 * turn, rays[:, 2]])
-    rays[:, 1] = np.abs(rays[:, 1]) if space.copies == 2 else rays[:, 1] * (space.cell.dimension == 3)
+    rays[:, 1] = np.abs(rays[:, 1]) if mesh.symmetry_factor == 2 else rays[:, 1] * (mesh.cell.dimension == 3)
 
     level = np.abs((whole.centres - point) @ normal) <= 1.01 * radius * np.linalg.norm(normal)
     facing = whole[(whole.normals @ normal > 1e-6 * np.linalg.norm(normal)) & (level | own)]

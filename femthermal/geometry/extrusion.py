@@ -8,10 +8,10 @@ import numpy as np
 
 from femthermal.arrays import Array, Indices
 from femthermal.geometry.cells import AXES, HEXAHEDRON, INTERVAL, QUADRILATERAL, Cell
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.gmsh_arrays import read_cells, read_points
 from femthermal.geometry.grading import check_size
-from femthermal.gmsh_session import gmsh_model
+from femthermal.geometry.sizing import MeshSizing
+from femthermal.runtime.gmsh_session import gmsh_model
 
 type Swept = tuple[Cell, Array, Indices]
 
@@ -23,9 +23,9 @@ def _sweep(gmsh: Any, entities: list[tuple[int, int]], axis: int, levels: Array)
     return [entity for entity in swept if entity[0] == entities[0][0] + 1]
 
 
-def box(levels: list[Array], demands: Demands) -> Swept:
+def box(levels: list[Array], sizing: MeshSizing) -> Swept:
     """The tensor mesh with these levels along each axis of a 1D, 2D or 3D model."""
-    check_size(prod(map(len, levels)), demands)
+    check_size(prod(map(len, levels)), sizing)
     cell, axes = (INTERVAL, QUADRILATERAL, HEXAHEDRON)[len(levels) - 1], AXES[len(levels)]
     with gmsh_model() as gmsh:
         entities = [(0, gmsh.model.geo.addPoint(0, 0, 0))]
@@ -44,13 +44,13 @@ def discs(
     rectangle: tuple[float, float] | None,
     size_at: Callable[[float, float], float],
     heights: Array,
-    demands: Demands,
+    sizing: MeshSizing,
 ) -> Swept:
     """Hexahedra over a plan of concentric discs, in a centred `rectangle` if there is one."""
     unit = radii[-1] / len(heights)
     reach = max(rectangle) / 2 if rectangle else radii[-1]
     sample = np.random.default_rng(0).uniform(-reach, reach, (400, 2))
-    check_size(np.mean([(2 * reach / size_at(x, y)) ** 2 for x, y in sample]) * len(heights) / 2, demands)
+    check_size(np.mean([(2 * reach / size_at(x, y)) ** 2 for x, y in sample]) * len(heights) / 2, sizing)
     with gmsh_model() as gmsh:
         geo = gmsh.model.geo
         centre = geo.addPoint(0, 0, 0)
@@ -77,7 +77,7 @@ def discs(
         gmsh.model.mesh.setSizeCallback(lambda _dim, _tag, x, y, _z, _size: size_at(x * unit, y * unit) / unit)
         gmsh.model.mesh.generate(3)
         points, cells = read_points(gmsh), read_cells(gmsh, HEXAHEDRON)
-    check_size(len(points), demands)
+    check_size(len(points), sizing)
     points[:, :2] *= unit
     points[:, 2] = heights[np.rint(points[:, 2]).astype(int)]
     for radius in radii:

@@ -9,9 +9,9 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from femthermal.compiling import compiler_failure, exclusive_cache
-from femthermal.fenicsx import dolfinx
 from femthermal.geometry.cells import Cell
+from femthermal.runtime.compiling import compiler_failure, exclusive_cache
+from femthermal.runtime.fenicsx import dolfinx
 
 
 @dataclass(frozen=True)

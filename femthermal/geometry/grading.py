@@ -9,27 +9,27 @@ import numpy as np
 
 from femthermal.arrays import Array
 from femthermal.errors import CaseError
-from femthermal.geometry.demands import Demands
+from femthermal.geometry.sizing import MeshSizing
 
 FAR_GROWTH = 0.35
 
 
 @dataclass(frozen=True)
-class Zone:
+class SizeZone:
     low: float
     high: float
     size: float
 
 
-def grown(size: Any, distance: Any, demands: Demands) -> Any:
+def grown(size: Any, distance: Any, sizing: MeshSizing) -> Any:
     """The cell size at a distance from where it is `size`."""
-    return size + demands.growth * distance + FAR_GROWTH * np.maximum(distance - demands.reach, 0)
+    return size + sizing.growth * distance + FAR_GROWTH * np.maximum(distance - sizing.reach, 0)
 
 
 def graded_axis(
     breaks: list[float],
-    zones: list[Zone],
-    demands: Demands,
+    zones: list[SizeZone],
+    sizing: MeshSizing,
     marks: Iterable[float] = (),
     least_cells: int = 2,
 ) -> Array:
@@ -40,7 +40,7 @@ def graded_axis(
     def size_at(x: Array) -> Array:
         size = np.full(len(x), length)
         for low, high, smallest in spans:
-            size = np.minimum(size, grown(smallest, np.maximum(np.maximum(low - x, x - high), 0), demands))
+            size = np.minimum(size, grown(smallest, np.maximum(np.maximum(low - x, x - high), 0), sizing))
         return size
 
     # Bisect until the size changes little between samples; then their running sum counts cells.
@@ -53,7 +53,7 @@ def graded_axis(
             break
         x = np.sort(np.concatenate([x, middles[rough]]))
     cells = np.concatenate([[0], np.cumsum(np.diff(x) * 2 / (size[1:] + size[:-1]))])
-    check_size(cells[-1], demands)
+    check_size(cells[-1], sizing)
 
     fixed = list(breaks)
     for mark in marks:
@@ -69,9 +69,9 @@ def graded_axis(
     return np.concatenate(nodes)
 
 
-def check_size(nodes: float, demands: Demands) -> None:
-    if nodes > demands.most_nodes:
+def check_size(nodes: float, sizing: MeshSizing) -> None:
+    if nodes > sizing.most_nodes:
         raise CaseError(
-            f"numerics: this case needs about {nodes:.2g} nodes, but the memory holds only {demands.most_nodes:.2g}. "
+            f"numerics: this case needs about {nodes:.2g} nodes, but the memory holds only {sizing.most_nodes:.2g}. "
             'Use accuracy = "draft" or a larger mesh_size, or model less: a shorter path, or a symmetric half.'
         )

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.case.part_files import BOX_FACES, WHOLE_SURFACE, groups, opened
+from femthermal.case.readers.part_files import BOX_FACES, WHOLE_SURFACE, groups, opened
 from femthermal.case.schema.own_geometry import FromFile
 from femthermal.errors import CaseError
 from femthermal.geometry.cells import AXES, CELLS, TETRAHEDRON, TRIANGLE
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.gmsh_arrays import read_points
 from femthermal.geometry.grading import check_size
 from femthermal.geometry.part import PartMesh
 from femthermal.geometry.size_fields import mesh_for
+from femthermal.geometry.sizing import MeshSizing
 
 type Elements = dict[int, Indices]  # by Gmsh's type, with Gmsh's order of vertices
 
@@ -26,21 +26,21 @@ _FACES = {
 }
 
 
-def imported(geometry: FromFile, demands: Demands) -> PartMesh:
-    survey, name = geometry.survey, geometry.file.name
-    dimension = survey.dimension
+def imported(geometry: FromFile, sizing: MeshSizing) -> PartMesh:
+    info, name = geometry.info, geometry.file.name
+    dimension = info.dimension
     with opened(geometry.file) as gmsh:
         if geometry.file.suffix.lower() == ".msh":
-            _refine(gmsh, dimension, demands)
+            _refine(gmsh, dimension, sizing)
         else:
-            mesh_for(gmsh, geometry, demands)
-        points = survey.on_model_axes(read_points(gmsh)) * geometry.scale
+            mesh_for(gmsh, geometry, sizing)
+        points = info.on_model_axes(read_points(gmsh)) * geometry.scale
         named = groups(gmsh, dimension) or {"part": [-1]}
-        bodies = [_elements(gmsh, dimension, named[body]) for body in survey.bodies]
+        bodies = [_elements(gmsh, dimension, named[body]) for body in info.bodies]
         surfaces = {
             surface: _elements(gmsh, dimension - 1, tags) for surface, tags in groups(gmsh, dimension - 1).items()
         }
-    if empty := [body for body, elements in zip(survey.bodies, bodies, strict=True) if not elements]:
+    if empty := [body for body, elements in zip(info.bodies, bodies, strict=True) if not elements]:
         raise CaseError(f"geometry.file: in {name}, the body {empty[0]!r} has no cells. Check that Gmsh can mesh it.")
 
     kinds = {kind for elements in bodies for kind in elements}
@@ -48,12 +48,12 @@ def imported(geometry: FromFile, demands: Demands) -> PartMesh:
     pieces = [_as_one_kind(elements, cell.simplex)[:, list(cell.round_order)] for elements in bodies]
     cells = np.concatenate(pieces)
     used, cells = np.unique(cells, return_inverse=True)
-    check_size(len(used), demands)
+    check_size(len(used), sizing)
     points = points[used]
     if geometry.axisymmetric:
         points[:, 0] = np.where(points[:, 0] < 1e-9 * geometry.span, 0, points[:, 0])
     part = PartMesh(
-        cell, points, cells, np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]), survey.bodies
+        cell, points, cells, np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]), info.bodies
     )
     _check_cells(part, name)
 
@@ -70,13 +70,13 @@ def imported(geometry: FromFile, demands: Demands) -> PartMesh:
     return _off_axis(part) if geometry.axisymmetric else part
 
 
-def _refine(gmsh: Any, dimension: int, demands: Demands) -> None:
+def _refine(gmsh: Any, dimension: int, sizing: MeshSizing) -> None:
     """Second-order cells are split at their own middle nodes, which keeps both their resolution and their curvature."""
     orders = {gmsh.model.mesh.getElementProperties(kind)[2] for kind in gmsh.model.mesh.getElementTypes(dimension)}
     if max(orders) > 2:
         gmsh.model.mesh.setOrder(1)
-    for _ in range((2 in orders) + demands.splits):
-        check_size(len(gmsh.model.mesh.getNodes()[0]) * 2 ** (dimension * (max(orders) == 1)), demands)
+    for _ in range((2 in orders) + sizing.splits):
+        check_size(len(gmsh.model.mesh.getNodes()[0]) * 2 ** (dimension * (max(orders) == 1)), sizing)
         gmsh.model.mesh.refine()
 
 

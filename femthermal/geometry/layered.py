@@ -6,61 +6,61 @@ import numpy as np
 
 from femthermal.arrays import Array, Mask
 from femthermal.case.schema.geometry import Cylinder, Layered, Slab, Track
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.extrusion import Swept, box, discs
-from femthermal.geometry.grading import Zone, graded_axis
+from femthermal.geometry.grading import SizeZone, graded_axis
 from femthermal.geometry.part import PartMesh, compacted
-from femthermal.geometry.zones import axis_marks, feature_zones, layer_heights, plan_sizes, skin_zones
+from femthermal.geometry.sizing import MeshSizing
+from femthermal.geometry.zones import axis_marks, feature_zones, layer_heights, plan_sizes, wall_zones
 
 
-def slab(geometry: Slab, demands: Demands) -> PartMesh:
-    return _labelled(geometry, box([layer_heights(demands, geometry.body_names, geometry.depths)], demands), {})
+def slab(geometry: Slab, sizing: MeshSizing) -> PartMesh:
+    return _labelled(geometry, box([layer_heights(sizing, geometry.body_names, geometry.depths)], sizing), {})
 
 
-def track(geometry: Track, demands: Demands) -> PartMesh:
-    return track_with(geometry, demands, _across(demands, 0, {"left": 0.0, "right": geometry.length}, 0.0))
+def track(geometry: Track, sizing: MeshSizing) -> PartMesh:
+    return track_with(geometry, sizing, _across(sizing, 0, {"left": 0.0, "right": geometry.length}, 0.0))
 
 
-def track_with(geometry: Track, demands: Demands, along: Array) -> PartMesh:
+def track_with(geometry: Track, sizing: MeshSizing, along: Array) -> PartMesh:
     """With these levels of x."""
     walls, levels = {"left": (0, along[0]), "right": (0, along[-1])}, [along]
     if geometry.width is not None:
         low, high = geometry.range_of("y")
         sides = {"front": high if geometry.symmetric else low, "back": high}
         walls |= {name: (1, place) for name, place in sides.items()}
-        levels.append(_across(demands, 1, sides, low))
-    heights = layer_heights(demands, geometry.body_names, geometry.depths)
-    return _labelled(geometry, box([*levels, heights], demands), walls)
+        levels.append(_across(sizing, 1, sides, low))
+    heights = layer_heights(sizing, geometry.body_names, geometry.depths)
+    return _labelled(geometry, box([*levels, heights], sizing), walls)
 
 
-def _across(demands: Demands, axis: int, walls: dict[str, float], start: float) -> Array:
-    zones = feature_zones(demands, axis, tuple(walls))
-    zones += [zone for name, place in walls.items() for zone in skin_zones(demands, name, place)]
-    return graded_axis([start, max(walls.values())], zones, demands, axis_marks(demands, axis))
+def _across(sizing: MeshSizing, axis: int, walls: dict[str, float], start: float) -> Array:
+    zones = feature_zones(sizing, axis, tuple(walls))
+    zones += [zone for name, place in walls.items() for zone in wall_zones(sizing, name, place)]
+    return graded_axis([start, max(walls.values())], zones, sizing, axis_marks(sizing, axis))
 
 
-def cylinder(geometry: Cylinder, demands: Demands) -> PartMesh:
-    heights = layer_heights(demands, geometry.body_names, geometry.depths)
-    rim = skin_zones(demands, "side", geometry.radius)
+def cylinder(geometry: Cylinder, sizing: MeshSizing) -> PartMesh:
+    heights = layer_heights(sizing, geometry.body_names, geometry.depths)
+    rim = wall_zones(sizing, "side", geometry.radius)
     if geometry.dimension == 2:
-        radii = graded_axis([0.0, geometry.radius], rim + feature_zones(demands, 0), demands, axis_marks(demands, 0))
-        return _labelled(geometry, box([radii, heights], demands), {"side": (0, geometry.radius)})
+        radii = graded_axis([0.0, geometry.radius], rim + feature_zones(sizing, 0), sizing, axis_marks(sizing, 0))
+        return _labelled(geometry, box([radii, heights], sizing), {"side": (0, geometry.radius)})
     swept = discs(
         [geometry.radius],
         None,
-        plan_sizes(demands, round_rim(rim, geometry.radius, demands), geometry.radius / 3),
+        plan_sizes(sizing, round_rim(rim, geometry.radius, sizing), geometry.radius / 3),
         heights,
-        demands,
+        sizing,
     )
     part = _labelled(geometry, swept, {})
     flat = np.concatenate(list(part.surfaces.values()))
     return replace(part, surfaces={**part.surfaces, "side": np.setdiff1d(part.exterior_facets(), flat)})
 
 
-def round_rim(skins: list[Zone], radius: float, demands: Demands) -> list[Zone]:
+def round_rim(skins: list[SizeZone], radius: float, sizing: MeshSizing) -> list[SizeZone]:
     """A circle's zone in a plan of squarish cells, which cannot be as thin as a skin without being countless."""
-    smallest, largest = radius * demands.growth / 8, radius * demands.growth
-    return [Zone(radius, radius, max(min((zone.size for zone in skins), default=largest), smallest))]
+    smallest, largest = radius * sizing.growth / 8, radius * sizing.growth
+    return [SizeZone(radius, radius, max(min((zone.size for zone in skins), default=largest), smallest))]
 
 
 def on_plane(centres: Array, axis: int, place: float) -> Mask:

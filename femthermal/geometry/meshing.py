@@ -7,14 +7,13 @@ from femthermal.case.spec import Spec
 from femthermal.errors import CaseError
 from femthermal.geometry import layered
 from femthermal.geometry.clad import clad
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.imported import imported
-from femthermal.geometry.moving_frame import moving_frame, with_lines
 from femthermal.geometry.part import PartMesh
 from femthermal.geometry.rod import rod
+from femthermal.geometry.sizing import MeshSizing
 from femthermal.geometry.splat import splat
 
-_BUILDERS: dict[str, Callable[[Any, Demands], PartMesh]] = {
+_BUILDERS: dict[str, Callable[[Any, MeshSizing], PartMesh]] = {
     "slab": layered.slab,
     "track": layered.track,
     "cylinder": layered.cylinder,
@@ -25,13 +24,17 @@ _BUILDERS: dict[str, Callable[[Any, Demands], PartMesh]] = {
 }
 
 
-def mesh_part(spec: Spec, demands: Demands) -> PartMesh:
-    build = moving_frame if demands.wake else _BUILDERS[spec.geometry.kind]
-    part = build(spec.geometry, demands)  # type: ignore[arg-type]
+def mesh_part(spec: Spec, sizing: MeshSizing) -> PartMesh:
+    """Mesh a case's geometry. Raises CaseError if the mesh lacks something that the case names."""
+    return with_named_parts(spec, _BUILDERS[spec.geometry.kind](spec.geometry, sizing))
+
+
+def with_named_parts(spec: Spec, part: PartMesh) -> PartMesh:
+    """Double the nodes at the case's contacts, and check that its contacts and surfaces exist."""
     part = part.with_contacts(frozenset(contact.between) for contact in spec.contacts.values())
     if mistakes := list(_misfits(spec, part)):
         raise CaseError(*mistakes)
-    return with_lines(part) if demands.wake else part
+    return part
 
 
 def _misfits(spec: Spec, part: PartMesh) -> Iterator[str]:
@@ -43,7 +46,7 @@ def _misfits(spec: Spec, part: PartMesh) -> Iterator[str]:
                 "In Gmsh, join bodies that touch with BooleanFragments or Coherence."
             )
     uses: dict[str, tuple[str, ...]] = {
-        f"sources.{name}.surface": (source.surface,) for name, source in spec.sources.items()
+        f"sources.{name}.surface": (surface,) for name, surface in spec.heated_surfaces.items()
     }
     uses |= {f"boundaries.{name}.surfaces": entry.surfaces for name, entry in spec.boundaries.items()}
     for key, surfaces in uses.items():

@@ -5,34 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from femthermal.case.schema.processes import Rod
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.extrusion import box
-from femthermal.geometry.grading import Zone, graded_axis
+from femthermal.geometry.grading import SizeZone, graded_axis
 from femthermal.geometry.part import PartMesh, compacted
-from femthermal.geometry.zones import skin_zones
+from femthermal.geometry.sizing import MeshSizing
+from femthermal.geometry.zones import wall_zones
 
 # Rings cannot close on the axis without triangles. A hole this small holds a millionth of the area.
 _HOLE = 1e-3
 
 
-def rod(geometry: Rod, demands: Demands) -> PartMesh:
-    radius, growth = geometry.radius, demands.growth
-    marks = np.array(demands.marks).reshape(-1, 3)
-    zones = [Zone(0, radius, growth * radius), *skin_zones(demands, "surface", 0)]
-    zones += [Zone(d.low, d.high, d.size) for d in demands.details if d.argument == "depth"]
-    depths = graded_axis([0, (1 - _HOLE) * radius], zones, demands, geometry.depth_of(marks))
+def rod(geometry: Rod, sizing: MeshSizing) -> PartMesh:
+    radius, growth = geometry.radius, sizing.growth
+    marks = np.array(sizing.fixed_points).reshape(-1, 3)
+    zones = [SizeZone(0, radius, growth * radius), *wall_zones(sizing, "surface", 0)]
+    zones += [SizeZone(d.low, d.high, d.size) for d in sizing.bands if d.argument == "depth"]
+    depths = graded_axis([0, (1 - _HOLE) * radius], zones, sizing, geometry.depth_of(marks))
 
-    arcs = [Zone(-np.pi * radius, np.pi * radius, min(1.6 * growth, 0.13) * radius)]
-    for spot in demands.spots:
+    arcs = [SizeZone(-np.pi * radius, np.pi * radius, min(1.6 * growth, 0.13) * radius)]
+    for spot in sizing.spots:
         ends = np.array(
             [spot.lines[:, :, 0].min(initial=0) - spot.radius, spot.lines[:, :, 0].max(initial=0) + spot.radius]
         )
         first, last = radius * np.arcsin(np.clip(ends / radius, -1, 1))
-        arcs.append(Zone(first, last, spot.across))
+        arcs.append(SizeZone(first, last, spot.across))
     quarters = (np.pi * radius / 2 * np.arange(-2, 3)).tolist()
-    angles = graded_axis(quarters, arcs, demands, radius * np.arctan2(marks[:, 0], marks[:, 2] + radius)) / radius
+    angles = graded_axis(quarters, arcs, sizing, radius * np.arctan2(marks[:, 0], marks[:, 2] + radius)) / radius
 
-    cell, flat, cells = box([np.arange(len(angles)) * 1.0, np.arange(len(depths)) * 1.0], demands)
+    cell, flat, cells = box([np.arange(len(angles)) * 1.0, np.arange(len(depths)) * 1.0], sizing)
     around, inwards = flat[:, 0].astype(int) % (len(angles) - 1), flat[:, 2].astype(int)
     angle, ring = np.meshgrid(angles[:-1], radius - depths, indexing="ij")
     points = np.stack([ring * np.sin(angle), 0 * ring, ring * np.cos(angle) - radius], axis=-1).reshape(-1, 3)

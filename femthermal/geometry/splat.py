@@ -7,19 +7,19 @@ import numpy as np
 from femthermal.arrays import Array
 from femthermal.case.schema.processes import Splat
 from femthermal.geometry.cells import TRIANGLE
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.extrusion import box
 from femthermal.geometry.gmsh_arrays import read_cells, read_points
-from femthermal.geometry.grading import Zone, check_size, graded_axis, grown
+from femthermal.geometry.grading import SizeZone, check_size, graded_axis, grown
 from femthermal.geometry.layered import on_plane
 from femthermal.geometry.part import PartMesh, compacted
+from femthermal.geometry.sizing import MeshSizing
 from femthermal.geometry.zones import axis_marks, feature_zones
-from femthermal.gmsh_session import gmsh_model
+from femthermal.runtime.gmsh_session import gmsh_model
 
 
-def splat(geometry: Splat, demands: Demands) -> PartMesh:
+def splat(geometry: Splat, sizing: MeshSizing) -> PartMesh:
     is_flat = len(np.unique(geometry.polygon[:, 1])) == 2 and (geometry.polygon[:, 0] == geometry.reach).sum() == 2
-    part = _parted((_rectangles if is_flat else _triangles)(geometry, demands), geometry)
+    part = _parted((_rectangles if is_flat else _triangles)(geometry, sizing), geometry)
     facets = part.exterior_facets()
     centres, of_splat = part.facet_centres(facets), part.facet_bodies(facets) == 0
     named = {
@@ -31,50 +31,57 @@ def splat(geometry: Splat, demands: Demands) -> PartMesh:
     return replace(part, surfaces={name: facets[chosen] for name, chosen in named.items()})
 
 
-def _skin(geometry: Splat, demands: Demands, body: str) -> float:
-    lit = np.inf if demands.interface_skins else demands.skins.get("substrate_top", {}).get("substrate", np.inf)
-    return min(demands.interface_skins.get(body, np.inf), lit, 0.5 * demands.growth * geometry.floor)
+def _skin(geometry: Splat, sizing: MeshSizing, body: str) -> float:
+    lit = (
+        np.inf
+        if sizing.interface_cell_heights
+        else sizing.first_cell_heights.get("substrate_top", {}).get("substrate", np.inf)
+    )
+    return min(sizing.interface_cell_heights.get(body, np.inf), lit, 0.5 * sizing.growth * geometry.floor)
 
 
-def _top_skin(demands: Demands) -> float:
+def _top_skin(sizing: MeshSizing) -> float:
     """For heating from outside. Where a hot splat merely lies on a cold substrate, its top needs none."""
-    if demands.interface_skins and not demands.spots:
+    if sizing.interface_cell_heights and not sizing.spots:
         return np.inf
-    return demands.skins.get("splat_exposed", {}).get("splat", np.inf)
+    return sizing.first_cell_heights.get("splat_exposed", {}).get("splat", np.inf)
 
 
-def _rectangles(geometry: Splat, demands: Demands) -> PartMesh:
-    floor, reach, growth = geometry.floor, geometry.reach, demands.growth
+def _rectangles(geometry: Splat, sizing: MeshSizing) -> PartMesh:
+    floor, reach, growth = geometry.floor, geometry.reach, sizing.growth
     edge = min(geometry.contact_radius or reach, reach)
     # The overhang freezes along its length, so it needs cells for a front that moves outwards.
-    zones = [Zone(edge, edge, growth * floor), Zone(edge, reach, max(0.35 * growth * (reach - edge), growth * floor))]
+    zones = [
+        SizeZone(edge, edge, growth * floor),
+        SizeZone(edge, reach, max(0.35 * growth * (reach - edge), growth * floor)),
+    ]
     breaks = np.unique([0, edge, reach, max(geometry.substrate.radius, reach)])
     radii = graded_axis(
         breaks[np.append(np.diff(breaks) > 1e-8 * reach, True)].tolist(),
-        zones + feature_zones(demands, 0),
-        demands,
-        axis_marks(demands, 0),
+        zones + feature_zones(sizing, 0),
+        sizing,
+        axis_marks(sizing, 0),
     )
     zones = [
-        Zone(-floor, 0, 0.6 * growth * floor),
-        Zone(-floor, -floor, min(_skin(geometry, demands, b) for b in geometry.body_names)),
-        Zone(0, 0, min(_top_skin(demands), growth * floor)),
+        SizeZone(-floor, 0, 0.6 * growth * floor),
+        SizeZone(-floor, -floor, min(_skin(geometry, sizing, b) for b in geometry.body_names)),
+        SizeZone(0, 0, min(_top_skin(sizing), growth * floor)),
     ]
     depths = [-geometry.range_of("depth")[1], -floor, 0.0]
     cell, points, cells = box(
-        [radii, graded_axis(depths, zones + feature_zones(demands, 2), demands, axis_marks(demands, 2))], demands
+        [radii, graded_axis(depths, zones + feature_zones(sizing, 2), sizing, axis_marks(sizing, 2))], sizing
     )
     r, _, z = points[cells].mean(axis=1).T
     return compacted(cell, points, cells, np.where(z < -floor, 1, np.where(r < reach, 0, -1)), geometry.body_names)
 
 
-def _triangles(geometry: Splat, demands: Demands) -> PartMesh:
+def _triangles(geometry: Splat, sizing: MeshSizing) -> PartMesh:
     unit, polygon = geometry.floor, _with_contact_edge(geometry)
     r, z = polygon.T
     area = abs(r @ np.roll(z, -1) - z @ np.roll(r, -1)) / 2
-    inside = min(1.2 * demands.growth * area / geometry.reach, 4 * _top_skin(demands))
-    below = float(np.clip(3 * _skin(geometry, demands, "substrate"), inside / 2, inside))
-    check_size(2 * area / inside**2 + 2 * geometry.reach / (below * demands.growth), demands)
+    inside = min(1.2 * sizing.growth * area / geometry.reach, 4 * _top_skin(sizing))
+    below = float(np.clip(3 * _skin(geometry, sizing, "substrate"), inside / 2, inside))
+    check_size(2 * area / inside**2 + 2 * geometry.reach / (below * sizing.growth), sizing)
     on_floor = np.flatnonzero(z == -unit)
     with gmsh_model() as gmsh:
         geo, lines = gmsh.model.geo, {}
@@ -101,10 +108,12 @@ def _triangles(geometry: Splat, demands: Demands) -> PartMesh:
         def size(_dim: int, _tag: int, x: float, y: float, _z: float, _size: float) -> float:
             beyond, depth = max(x * unit - geometry.reach, 0), -(y + 1) * unit
             if depth > -inside / 2:
-                return float(grown(below, np.hypot(beyond, depth), demands)) / unit
+                return float(grown(below, np.hypot(beyond, depth), sizing)) / unit
             # A node freezes all at once, so among uneven triangles its time is off by a share of their size.
-            gap = min((np.hypot(x * unit - mark[0], y * unit - mark[2]) for mark in demands.marks), default=np.inf)
-            return float(min(inside, 0.3 * inside + 0.7 * demands.growth * gap)) / unit
+            gap = min(
+                (np.hypot(x * unit - mark[0], y * unit - mark[2]) for mark in sizing.fixed_points), default=np.inf
+            )
+            return float(min(inside, 0.3 * inside + 0.7 * sizing.growth * gap)) / unit
 
         gmsh.model.mesh.setSizeCallback(size)
         gmsh.model.mesh.generate(2)

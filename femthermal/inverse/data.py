@@ -8,7 +8,7 @@ from scipy import sparse
 from femthermal.arrays import Array
 from femthermal.case.results import result_dimension
 from femthermal.case.spec import Series, Spec, Target
-from femthermal.case.units import LENGTH
+from femthermal.units import LENGTH
 
 # Longer records are averaged in runs of rows, and so is the model: that loses next to nothing.
 _MOST_ROWS = 10_000
@@ -65,10 +65,10 @@ class Data:
 
     def __init__(self, spec: Spec, most_rows: float = _MOST_ROWS) -> None:
         self.columns: list[Column] = []
-        self.detector_bounds: list[tuple[float, float]] = []
+        self.nuisance_bounds: list[tuple[float, float]] = []
         values, ones = [], []
         for series in spec.series:
-            entry, averaging = spec.measurements[series.measurement], _averaging(len(series.times), most_rows)
+            entry, averaging = spec.measurements[series.measurement], _averaging(len(series.abscissae), most_rows)
             averaging = averaging if series.trust is None else averaging @ sparse.diags_array(series.trust)
             # A factor on an amplitude is an offset of its logarithm.
             free = {
@@ -77,24 +77,25 @@ class Data:
                 "phase": ("", entry.offset),
             }
             gain, offset = (
-                self._detector(-np.inf, np.inf) if setting == "free" else None for setting in free[series.part]
+                self._nuisance_parameter(-np.inf, np.inf) if setting == "free" else None
+                for setting in free[series.part]
             )
             name = f"{series.measurement}.{series.sensor if series.part == 'temperature' else series.part}"
             smooth = (
-                (series.times, series.values)
+                (series.abscissae, series.values)
                 if series.part == "temperature"
-                else (np.log(series.times), np.unwrap(series.values))
+                else (np.log(series.abscissae), np.unwrap(series.values))
             )
             noise, rise = series.noise or scatter(*smooth), entry.rise or not series.calibrated
             self.columns.append(
                 Column(name, series, self._rows(averaging.shape[0]), averaging, noise, gain, offset, rise)
             )
             values.append(averaging @ series.values)
-            ones.append(averaging @ np.ones(len(series.times)))
+            ones.append(averaging @ np.ones(len(series.abscissae)))
         for target in spec.targets:
             size, count = size_of_target(spec, target), len(target.times) or 1
             sign = {"at_most": 1, "at_least": -1}.get(target.side, 0)
-            slack = self._detector(*sorted((0.0, sign * np.inf))) if sign else None
+            slack = self._nuisance_parameter(*sorted((0.0, sign * np.inf))) if sign else None
             noise = target.noise or size * (_LIMIT_NOISE if sign else _TARGET_NOISE * count**0.5)
             self.columns.append(Column(target.name, target, self._rows(count), None, noise, offset=slack))
             values.append(np.full(count, target.value - sign * _LIMIT_MARGIN * size))
@@ -102,49 +103,51 @@ class Data:
         self.values, self.ones = np.concatenate(values), np.concatenate(ones)
         self.limits = [column for column in self.columns if isinstance(column.source, Target) and column.source.side]
         self.sensors_only = all(target.result[0] == "sensors" for target in spec.targets)
-        self.moves_steps = any("path" in sought.key[2:3] for sought in spec.sought)
+        self.moves_steps = any("path" in unknown.key[2:3] for unknown in spec.resolved_unknowns)
 
     def _rows(self, count: int) -> slice:
         start = self.columns[-1].rows.stop if self.columns else 0
         return slice(start, start + count)
 
-    def _detector(self, low: float, high: float) -> int:
-        self.detector_bounds.append((low, high))
-        return self.detectors - 1
+    def _nuisance_parameter(self, low: float, high: float) -> int:
+        self.nuisance_bounds.append((low, high))
+        return self.nuisance_parameters - 1
 
     @property
-    def detectors(self) -> int:
-        return len(self.detector_bounds)
+    def nuisance_parameters(self) -> int:
+        return len(self.nuisance_bounds)
 
     def per_row(self, by_column: Array) -> Array:
         return np.repeat(by_column, [column.rows.stop - column.rows.start for column in self.columns])
 
-    def gains(self, detectors: Array) -> Array:
-        return self.per_row(np.array([1.0 if c.gain is None else detectors[c.gain] for c in self.columns]))
+    def gains(self, nuisance_parameters: Array) -> Array:
+        return self.per_row(np.array([1.0 if c.gain is None else nuisance_parameters[c.gain] for c in self.columns]))
 
-    def by_detectors(self, prediction: Prediction) -> Array:
+    def by_nuisance_parameters(self, prediction: Prediction) -> Array:
         """The derivative of the predicted rows by the gains and offsets."""
-        columns = np.zeros((len(self.values), self.detectors))
+        columns = np.zeros((len(self.values), self.nuisance_parameters))
         for column in self.columns:
             for place, slope in (column.gain, prediction.signals), (column.offset, self.ones):
                 if place is not None:
                     columns[column.rows, place] = slope[column.rows]
         return columns
 
-    def predicted(self, prediction: Prediction, detectors: Array) -> Array:
-        offsets = self.per_row(np.array([0.0 if c.offset is None else detectors[c.offset] for c in self.columns]))
-        return prediction.levels + self.gains(detectors) * prediction.signals + offsets * self.ones
+    def predicted(self, prediction: Prediction, nuisance_parameters: Array) -> Array:
+        offsets = self.per_row(
+            np.array([0.0 if c.offset is None else nuisance_parameters[c.offset] for c in self.columns])
+        )
+        return prediction.levels + self.gains(nuisance_parameters) * prediction.signals + offsets * self.ones
 
-    def best_detectors(self, prediction: Prediction) -> Array:
-        if not self.detectors:
+    def best_nuisance_parameters(self, prediction: Prediction) -> Array:
+        if not self.nuisance_parameters:
             return np.zeros(0)
-        columns, zero = self.by_detectors(prediction), np.zeros(self.detectors)
+        columns, zero = self.by_nuisance_parameters(prediction), np.zeros(self.nuisance_parameters)
         sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         best = np.linalg.lstsq(columns / sizes, self.values - self.predicted(prediction, zero))[0] / sizes
         for column in self.columns:
             if column.gain is not None and not 0 < abs(best[column.gain]) < 1e30:
                 best[column.gain] = 1.0
-        return np.clip(best, *np.transpose(self.detector_bounds))
+        return np.clip(best, *np.transpose(self.nuisance_bounds))
 
 
 def _averaging(count: int, most_rows: float) -> sparse.csr_array:

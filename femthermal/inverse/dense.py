@@ -40,24 +40,24 @@ def bounded_minimum(matrix: Array, gradient: Array, low: Array, high: Array) -> 
         free = ~(((step <= low) & (slope > 0)) | ((step >= high) & (slope < 0)))
         if not free.any():
             break
-        way = np.zeros(len(step))
-        way[free] = -Factorised(matrix[np.ix_(free, free)]).solve(slope[free])
+        direction = np.zeros(len(step))
+        direction[free] = -Factorised(matrix[np.ix_(free, free)]).solve(slope[free])
         # A variable on its bound that the step would push outwards is held too, or projection would spoil the step.
         for _ in range(5):
-            pushed = free & (((step <= low) & (way < 0)) | ((step >= high) & (way > 0)))
+            pushed = free & (((step <= low) & (direction < 0)) | ((step >= high) & (direction > 0)))
             if not pushed.any() or pushed.sum() == free.sum():
                 break
-            free, way = free & ~pushed, np.zeros(len(step))
-            way[free] = -Factorised(matrix[np.ix_(free, free)]).solve(slope[free])
+            free, direction = free & ~pushed, np.zeros(len(step))
+            direction[free] = -Factorised(matrix[np.ix_(free, free)]).solve(slope[free])
         for length in 0.5 ** np.arange(30):
-            trial = np.clip(step + length * way, low, high)
+            trial = np.clip(step + length * direction, low, high)
             trial_value = trial @ (gradient + matrix @ trial / 2)
             if trial_value < value:
                 break
         else:
             break
         settled = value - trial_value < 1e-3 and length == 1
-        unconstrained = length == 1 and free.all() and np.array_equal(trial, step + way)
+        unconstrained = length == 1 and free.all() and np.array_equal(trial, step + direction)
         step, value = trial, trial_value
         if settled or unconstrained:
             break

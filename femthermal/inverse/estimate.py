@@ -8,7 +8,7 @@ from femthermal.arrays import Array
 from femthermal.case.spec import Series, Spec
 from femthermal.inverse.dense import Factorised
 from femthermal.inverse.fitting import Fitted
-from femthermal.inverse.parameters import Block
+from femthermal.inverse.parameters import ParameterBlock
 
 NORMAL_95 = 1.959964
 
@@ -45,17 +45,17 @@ class Estimate:
 
     @classmethod
     def of(cls, fitted: Fitted) -> "Estimate":
-        weights, data = fitted.weights, fitted.weights.data
+        hyperparameters, data = fitted.hyperparameters, fitted.hyperparameters.data
         residuals, widening = [], np.ones(len(data.columns))
         for place, column in enumerate(data.columns):
             if isinstance(column.source, Series):
-                rows, noise = fitted.trial.residual[column.rows], float(weights.noise[place])
+                rows, noise = fitted.evaluation.residual[column.rows], float(hyperparameters.noise[place])
                 correlation = float(rows[1:] @ rows[:-1] / max(rows @ rows, 0.3 * len(rows) * noise**2))
                 residuals.append(Residuals(column.name, noise, correlation, len(rows)))
                 widening[place] = residuals[-1].widening
-        whitened = fitted.jacobian / data.per_row(weights.noise * widening)[:, None]
-        covariance = Factorised(whitened.T @ whitened + weights.penalty().toarray()).inverse()
-        shift = covariance @ (whitened.T @ (fitted.model_error / data.per_row(weights.noise * widening)))
+        whitened = fitted.jacobian / data.per_row(hyperparameters.noise * widening)[:, None]
+        covariance = Factorised(whitened.T @ whitened + hyperparameters.penalty().toarray()).inverse()
+        shift = covariance @ (whitened.T @ (fitted.model_error / data.per_row(hyperparameters.noise * widening)))
         has_noise = any(isinstance(c.source, Series) or c.source.noise is not None for c in data.columns)
         return cls(fitted, covariance + np.outer(shift, shift), residuals, has_noise)
 
@@ -67,13 +67,13 @@ class Estimate:
     def deviations(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 
-    def standard_error(self, block: Block, part: slice) -> float | None:
+    def standard_error(self, block: ParameterBlock, part: slice) -> float | None:
         """Of a scalar; None if the data say nothing about it."""
         if not self.has_noise or not self.fitted.jacobian[:, part].any():
             return None
         return float(self.deviations[part][0] * (block.physical(self.x[part])[0] if block.logarithmic else 1.0))
 
-    def band(self, block: Block, part: slice) -> tuple[Array, Array]:
+    def band(self, block: ParameterBlock, part: slice) -> tuple[Array, Array]:
         """Holds each value of a curve with 95 % probability."""
         spread = NORMAL_95 * self.deviations[part] * (1.0 if self.has_noise else np.nan)
         lower, upper = (block.physical(np.clip(self.x[part] + sign * spread, *block.bounds)) for sign in (-1, 1))
@@ -93,6 +93,6 @@ class Estimate:
         return [parameters.applied(np.clip(self.x + self.deviations * row, *parameters.bounds)) for row in normal]
 
     def correlations(self) -> dict[str, dict[str, float]]:
-        scalars = {b.sought.name: part.start for b, part in self.fitted.progress.parameters.parts() if not b.knots}
+        scalars = {b.unknown.name: part.start for b, part in self.fitted.progress.parameters.parts() if not b.knots}
         matrix = self.covariance / np.outer(self.deviations, self.deviations)
         return {one: {other: float(matrix[i, j]) for other, j in scalars.items()} for one, i in scalars.items()}

@@ -14,22 +14,22 @@ from femthermal.arrays import Array
 from femthermal.case.spec import Series, Spec
 from femthermal.errors import CaseError
 from femthermal.inverse import knots
-from femthermal.inverse.conjugate import conjugate_gradient
+from femthermal.inverse.conjugate_gradient import conjugate_gradient
 from femthermal.inverse.data import Data
 from femthermal.inverse.dense import Factorised
-from femthermal.inverse.descent import Descent, few_rows, jacobian_is_affordable, linearised, off_plateau
-from femthermal.inverse.evidence import Weights
-from femthermal.inverse.levenberg import levenberg_marquardt
+from femthermal.inverse.forward_models import ForwardModel, create_forward_model
+from femthermal.inverse.hyperparameters import Hyperparameters
+from femthermal.inverse.levenberg_marquardt import levenberg_marquardt
+from femthermal.inverse.optimisation import OptimiserResult, few_rows, jacobian_is_affordable, linearised, off_plateau
 from femthermal.inverse.parameters import Parameters
-from femthermal.inverse.problem import Problem, Trial
+from femthermal.inverse.problem import Evaluation, Problem
 from femthermal.inverse.progress import Progress
 from femthermal.inverse.quasi_newton import quasi_newton
 from femthermal.inverse.secants import with_secants
-from femthermal.inverse.studies import Study, solved
-from femthermal.measure.simulation import Simulation
-from femthermal.parallel import WORLD, largest
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import WORLD, largest
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Simulation
 
 _OPTIMISERS = {
     "levenberg-marquardt": (levenberg_marquardt, 200),
@@ -47,8 +47,8 @@ _ROUGH_TOLERANCE = 1e-4  # of Newton's method, where the optimiser stops at the 
 @dataclass(frozen=True)
 class Fitted:
     progress: Progress
-    trial: Trial
-    weights: Weights
+    evaluation: Evaluation
+    hyperparameters: Hyperparameters
     jacobian: Array
     reason: str
     model_error: Array
@@ -57,20 +57,22 @@ class Fitted:
 
 def first_progress(spec: Spec, data: Data, world: MPI.Comm) -> Progress:
     reached = (0.0, 0.0)
-    if any("temperature" in s.over and "temperature" not in s.ranges for s in spec.sought):
+    if any("temperature" in s.over and "temperature" not in s.ranges for s in spec.resolved_unknowns):
         simulation = Simulation(Model(spec, discretise(spec, 0.5, world))).run()
         measured = [s.values for s in spec.series if s.calibrated and not spec.measurements[s.measurement].rise]
         kelvin = np.concatenate([simulation.extremes.peak, simulation.extremes.lowest, *measured])
         reached = -largest(world, -kelvin.min()), largest(world, kelvin.max())
-    blocks = [knots.first_block(spec, s, reached, spec.fit.method == "conjugate-gradient") for s in spec.sought]
-    parameters = Parameters(spec, tuple(blocks), tuple(data.detector_bounds))
-    x = parameters.nearest(spec, np.zeros(data.detectors))
-    return Progress(parameters, x, x, Weights.first(parameters, data), spec.fit.method)
+    blocks = [
+        knots.first_block(spec, s, reached, spec.fit.method == "conjugate-gradient") for s in spec.resolved_unknowns
+    ]
+    parameters = Parameters(spec, tuple(blocks), tuple(data.nuisance_bounds))
+    x = parameters.nearest(spec, np.zeros(data.nuisance_parameters))
+    return Progress(parameters, x, x, Hyperparameters.first(parameters, data), spec.fit.method)
 
 
 def require_data(spec: Spec) -> None:
     mistakes = []
-    if not spec.sought:
+    if not spec.resolved_unknowns:
         mistakes.append(
             'unknowns: there is nothing to fit. Add one, like [unknowns] power = { key = "sources.laser.power" }.'
         )
@@ -103,55 +105,61 @@ class Fitter:
         self._coarse = 0.5 if spec.numerics.accuracy != "draft" else 0.75
 
     @property
-    def weights(self) -> Weights:
-        return self.progress.weights
+    def hyperparameters(self) -> Hyperparameters:
+        return self.progress.hyperparameters
 
     @property
     def _precision(self) -> float:
         """In chi-squared. The first pass has no correction yet, so it need only come near."""
-        if not self.progress.passes and not self.weights.roughnesses:
+        if not self.progress.passes and not self.hyperparameters.regularisers:
             return 10.0
         return 0.01 if self.progress.knots_settled else 0.3
 
     def run(self) -> Fitted:
         progress, moved_before = self.progress, np.inf
         while True:
-            trial = self._begin_pass()
-            before = trial.residual
-            if progress.carried:
-                trial = trial.problem.at(progress.x)
+            evaluation = self._begin_pass()
+            before = evaluation.residual
+            if progress.optimiser_state:
+                evaluation = evaluation.problem.at(progress.x)
             elif not progress.passes and not self.spec.series:
-                trial = off_plateau(trial, self.weights)
-            descent = self._descend(trial)
-            progress.x, progress.passes = descent.trial.x, progress.passes + 1
-            progress.pass_start, progress.carried = progress.x, {}
-            if descent.reason == "ran out of iterations" or progress.passes >= _MOST_PASSES:
+                evaluation = off_plateau(evaluation, self.hyperparameters)
+            optimum = self._descend(evaluation)
+            progress.x, progress.passes = optimum.evaluation.x, progress.passes + 1
+            progress.pass_start, progress.optimiser_state = progress.x, {}
+            if optimum.reason == "ran out of iterations" or progress.passes >= _MOST_PASSES:
                 break
-            if self._stiffen_limits(descent.trial.residual):
+            if self._stiffen_limits(optimum.evaluation.residual):
                 continue
-            if not progress.knots_settled and self._refine_knots(descent):
+            if not progress.knots_settled and self._refine_knots(optimum):
                 continue
             progress.knots_settled = True
             # The correction was computed for the values before this pass; it is stale if they moved far.
-            moved = self.weights.chi_squared(descent.trial.residual - before)
-            allowed = 0.1 if self._has_measured_results_only else 1 + 0.1 * len(before) * bool(self.weights.roughnesses)
-            allowed += 0.02 * self.weights.chi_squared(before)
+            moved = self.hyperparameters.chi_squared(optimum.evaluation.residual - before)
+            allowed = (
+                0.1
+                if self._has_measured_results_only
+                else 1 + 0.1 * len(before) * bool(self.hyperparameters.regularisers)
+            )
+            allowed += 0.02 * self.hyperparameters.chi_squared(before)
             # A result that has a kink at each node can send the passes of a design back and forth.
             stalled = not self.spec.series and progress.passes > 4 and moved > 0.7 * moved_before
             moved_before = moved
-            if stalled or (progress.passes > 1 and moved < allowed and not self._refine_model(descent)):
+            if stalled or (progress.passes > 1 and moved < allowed and not self._refine_model(optimum)):
                 break
-        jacobian = descent.jacobian if descent.jacobian is not None else linearised(descent.trial, self.weights)
+        jacobian = (
+            optimum.jacobian if optimum.jacobian is not None else linearised(optimum.evaluation, self.hyperparameters)
+        )
         if self._has_measured_results_only:
             refinement = progress.refinement if self._work < 0.1 * _MOST_WORK else self._coarse
-            jacobian = with_secants(jacobian, descent.trial, refinement, self.world)
+            jacobian = with_secants(jacobian, optimum.evaluation, refinement, self.world)
         if progress.method != "levenberg-marquardt":
-            self.weights.choose(jacobian, descent.trial.residual, progress.x)
-        return Fitted(progress, descent.trial, self.weights, jacobian, descent.reason, self.model_error)
+            self.hyperparameters.choose(jacobian, optimum.evaluation.residual, progress.x)
+        return Fitted(progress, optimum.evaluation, self.hyperparameters, jacobian, optimum.reason, self.model_error)
 
     @property
     def _is_scalars_from_results(self) -> bool:
-        return not self.spec.series and not self.weights.roughnesses
+        return not self.spec.series and not self.hyperparameters.regularisers
 
     @property
     def _has_measured_results_only(self) -> bool:
@@ -163,59 +171,63 @@ class Fitter:
         """Steps close in on a freezing time. Held for other values, they make a staircase of it."""
         return self._is_scalars_from_results and any(t.result[-1] in _FREEZING_TIMES for t in self.spec.targets)
 
-    def _descend(self, trial: Trial) -> Descent:
+    def _descend(self, evaluation: Evaluation) -> OptimiserResult:
         progress, (optimiser, _) = self.progress, _OPTIMISERS[self.progress.method]
         once = self._needs_new_steps and progress.passes > 0
 
-        def carries_on(trial: Trial) -> bool:
-            self._after_iteration(trial)
+        def carries_on(evaluation: Evaluation) -> bool:
+            self._after_iteration(evaluation)
             return self._has_iterations_left and not once
 
-        descent = optimiser(trial, self.weights, carries_on, self._precision, progress.carried)
-        is_cut_short = descent.reason == "ran out of iterations" and self._has_iterations_left
-        return replace(descent, reason="converged") if is_cut_short else descent
+        optimum = optimiser(evaluation, self.hyperparameters, carries_on, self._precision, progress.optimiser_state)
+        is_cut_short = optimum.reason == "ran out of iterations" and self._has_iterations_left
+        return replace(optimum, reason="converged") if is_cut_short else optimum
 
-    def _begin_pass(self) -> Trial:
+    def _begin_pass(self) -> Evaluation:
         progress, data = self.progress, self.data
         parameters, spec = progress.parameters, progress.parameters.applied(progress.pass_start)
-        coarse = solved(spec, data, self._coarse, self.world)
+        coarse = create_forward_model(spec, data, self._coarse, self.world)
         if not progress.passes:
-            progress.pass_start[parameters.physical_count :] = data.best_detectors(coarse.prediction)
+            progress.pass_start[parameters.physical_count :] = data.best_nuisance_parameters(coarse.prediction)
         problem = Problem(parameters, data, coarse, np.zeros(len(data.values)))
         affordable = jacobian_is_affordable(problem)
         if progress.method == "auto":
             has_noise = all(series.noise for series in spec.series)
             large = "conjugate-gradient" if has_noise and spec.series else "quasi-newton"
             progress.method = "levenberg-marquardt" if affordable else large
-        if self.weights.roughnesses and (progress.method == "conjugate-gradient" or not affordable):
+        if self.hyperparameters.regularisers and (progress.method == "conjugate-gradient" or not affordable):
             problem.tolerance = _ROUGH_TOLERANCE
-        trial = problem.at(progress.pass_start)
+        evaluation = problem.at(progress.pass_start)
         if progress.passes:
-            problem.correction = self._fine_prediction(spec, coarse) - data.predicted(trial.prediction, self._detectors)
-            trial.take_up_slack()
-        return trial
+            problem.correction = self._fine_prediction(spec, coarse) - data.predicted(
+                evaluation.prediction, self._nuisance_parameters
+            )
+            evaluation.take_up_slack()
+        return evaluation
 
     @property
-    def _detectors(self) -> Array:
+    def _nuisance_parameters(self) -> Array:
         return self.progress.pass_start[self.progress.parameters.physical_count :]
 
-    def _fine_prediction(self, spec: Spec, coarse: Study) -> Array:
+    def _fine_prediction(self, spec: Spec, coarse: ForwardModel) -> Array:
         """Records get Richardson's extrapolation. Single results do not: the run that is written should meet them."""
         refinement, data = self.progress.refinement, self.data
-        fine = solved(spec, data, refinement, self.world)
+        fine = create_forward_model(spec, data, refinement, self.world)
         self._work = fine.work
         ratio = refinement / self._coarse
         if refinement > 1:
-            coarse, ratio = solved(spec, data, refinement / 2, self.world), 2.0
-        sharp, blunt = (data.predicted(study.prediction, self._detectors) for study in (fine, coarse))
-        self._extrapolation = (sharp - blunt) / (ratio**2 - 1)
+            coarse, ratio = create_forward_model(spec, data, refinement / 2, self.world), 2.0
+        fine_rows, coarse_rows = (
+            data.predicted(forward_model.prediction, self._nuisance_parameters) for forward_model in (fine, coarse)
+        )
+        self._extrapolation = (fine_rows - coarse_rows) / (ratio**2 - 1)
         self.model_error = self._extrapolation * np.where(self._is_record, 0.3, 1.0)
-        return sharp + self._extrapolation * self._is_record
+        return fine_rows + self._extrapolation * self._is_record
 
-    def _after_iteration(self, trial: Trial) -> None:
+    def _after_iteration(self, evaluation: Evaluation) -> None:
         progress = self.progress
-        progress.x = trial.x
-        progress.misfits.append(float(((trial.residual / self.first_noise) ** 2).sum()))
+        progress.x = evaluation.x
+        progress.misfits.append(float(((evaluation.residual / self.first_noise) ** 2).sum()))
         self.report(progress)
 
     @property
@@ -224,7 +236,7 @@ class Fitter:
 
     def _stiffen_limits(self, residual: Array) -> bool:
         """A limit is a stiff target, which one that is far out of reach still bends. Twice, it can be made stiffer."""
-        noise = self.weights.noise
+        noise = self.hyperparameters.noise
         bent = [
             place
             for place, column in enumerate(self.data.columns)
@@ -235,27 +247,27 @@ class Fitter:
         noise[bent] /= 30
         return bool(bent)
 
-    def _refine_knots(self, descent: Descent) -> bool:
+    def _refine_knots(self, optimum: OptimiserResult) -> bool:
         """Unless the last refinement gained no more than fitting the noise would."""
-        progress, trial = self.progress, descent.trial
-        if not self.weights.roughnesses or descent.reason == "reached the noise":
+        progress, evaluation = self.progress, optimum.evaluation
+        if not self.hyperparameters.regularisers or optimum.reason == "reached the noise":
             return False
-        misfit, rows = float(((trial.residual / self.first_noise) ** 2).sum()), len(trial.residual)
+        misfit, rows = float(((evaluation.residual / self.first_noise) ** 2).sum()), len(evaluation.residual)
         if misfit > progress.misfit_before_refining * (1 - min(1.5 * np.sqrt(2 / rows), 0.3)) and progress.passes > 2:
             return False
         progress.misfit_before_refining = misfit
-        noise = self.weights.row_noise[:, None]
-        jacobian = few_rows(trial, self.weights) if descent.jacobian is None else descent.jacobian / noise
+        noise = self.hyperparameters.row_noise[:, None]
+        jacobian = few_rows(evaluation, self.hyperparameters) if optimum.jacobian is None else optimum.jacobian / noise
         parameters = progress.parameters
-        blocks = [knots.refined(self.spec, b, trial.x[part], jacobian[:, part]) for b, part in parameters.parts()]
+        blocks = [knots.refined(self.spec, b, evaluation.x[part], jacobian[:, part]) for b, part in parameters.parts()]
         if sum(block.size for block in blocks) == parameters.physical_count:
             return False
-        progress.parameters, progress.x = parameters.with_blocks(blocks, trial.x)
+        progress.parameters, progress.x = parameters.with_blocks(blocks, evaluation.x)
         progress.pass_start = progress.x
-        progress.weights = Weights.first(progress.parameters, self.data, self.weights)
+        progress.hyperparameters = Hyperparameters.first(progress.parameters, self.data, self.hyperparameters)
         return True
 
-    def _refine_model(self, descent: Descent) -> bool:
+    def _refine_model(self, optimum: OptimiserResult) -> bool:
         """Until its error is small beside the noise, and moves no scalar by much of its standard error."""
         progress, data = self.progress, self.data
         if all(
@@ -266,14 +278,14 @@ class Fitter:
         measured = data.per_row(
             np.array([isinstance(c.source, Series) or c.source.noise is not None for c in data.columns])
         )
-        noise = self.weights.row_noise
+        noise = self.hyperparameters.row_noise
         too_coarse = measured.any() and np.sqrt(np.mean((self._extrapolation / noise)[measured] ** 2)) > 0.35
-        if not too_coarse and descent.jacobian is not None:
-            covariance = Factorised(self.weights.normal_matrix(descent.jacobian)).inverse()
-            shift = covariance @ (descent.jacobian.T @ (self.model_error * measured / noise**2))
+        if not too_coarse and optimum.jacobian is not None:
+            covariance = Factorised(self.hyperparameters.normal_matrix(optimum.jacobian)).inverse()
+            shift = covariance @ (optimum.jacobian.T @ (self.model_error * measured / noise**2))
             scalars = [part.start for block, part in progress.parameters.parts() if not block.knots]
             too_coarse = bool((np.abs(shift) > 0.4 * np.sqrt(np.diag(covariance)))[scalars].any())
-        growth = 2 ** (descent.trial.problem.study.dimension + 1)
+        growth = 2 ** (optimum.evaluation.problem.forward_model.dimension + 1)
         budget = _MOST_WORK / (10 if self.spec.numerics.accuracy == "draft" else 1)
         if not too_coarse or self._work * growth > budget or progress.refinement >= _FINEST:
             return False

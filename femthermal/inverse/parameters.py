@@ -11,16 +11,17 @@ from femthermal.analytic.layers import layer_edges
 from femthermal.arrays import Array
 from femthermal.case.curves import Table, Value, evaluate
 from femthermal.case.keys import value_at, with_value
-from femthermal.case.spec import Key, Sought, Spec
+from femthermal.case.spec import Key, ResolvedUnknown, Spec
+from femthermal.units import LENGTH
 
 _LARGEST_LOG = 200.0
 
 
 @dataclass(frozen=True)
-class Block:
+class ParameterBlock:
     """One unknown. Values that are positive by nature are fitted by their logarithms."""
 
-    sought: Sought
+    unknown: ResolvedUnknown
     logarithmic: bool
     knots: tuple[Array, ...] = ()
 
@@ -34,7 +35,7 @@ class Block:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        low, high = self.sought.bounds
+        low, high = self.unknown.bounds
         if not self.logarithmic:
             return low, high
         return np.log(low) if low > 0 else -_LARGEST_LOG, min(np.log(high), _LARGEST_LOG)
@@ -45,25 +46,20 @@ class Block:
     def value(self, x: Array) -> Value:
         if not self.knots:
             return float(self.physical(x)[0])
-        sought = self.sought
-        if sought.layers:
-            return Table(sought.over, (self.layer_edges.repeat(2)[1:-1],), self.physical(x).repeat(2), free=True)
-        is_strength = sought.key[0] == "sources" and sought.key[-1] in (
-            "flux",
-            "power",
-            "energy",
-            "absorptivity",
-        )
-        vanishes = is_strength and "temperature" not in sought.over
-        limited = tuple(argument for argument in sought.over if vanishes and argument in sought.ranges)
-        return Table(sought.over, self.knots, self.physical(x).reshape(self.shape), limited, free=True)
+        unknown = self.unknown
+        if unknown.layers:
+            return Table(unknown.over, (self.layer_edges.repeat(2)[1:-1],), self.physical(x).repeat(2), free=True)
+        is_strength = unknown.key[0] == "sources" and unknown.quantity.dimension is not LENGTH
+        vanishes = is_strength and "temperature" not in unknown.over
+        limited = tuple(argument for argument in unknown.over if vanishes and argument in unknown.ranges)
+        return Table(unknown.over, self.knots, self.physical(x).reshape(self.shape), limited, free=True)
 
     def fitted(self, value: Value) -> Array:
         """The entries that come closest to a value."""
         where = dict.fromkeys(("time", "depth", "radius", "x", "y"), np.zeros(self.size))
         where["temperature"] = np.full(self.size, 293.15)
-        where |= {name: grid.ravel() for name, grid in zip(self.sought.over, self.grids, strict=True)}
-        if "x" in self.sought.over:
+        where |= {name: grid.ravel() for name, grid in zip(self.unknown.over, self.grids, strict=True)}
+        if "x" in self.unknown.over:
             where["radius"] = np.hypot(where["x"], where["y"])
         values = np.broadcast_to(evaluate(value, where), self.size)
         return np.clip(np.log(np.maximum(values, 1e-300)) if self.logarithmic else values, *self.bounds)
@@ -87,7 +83,7 @@ class Block:
         """The share of each knot along one argument. Along a radius, that is its ring's area."""
         knots = self.knots[axis]
         edges = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
-        shares = np.diff(edges**2 if self.sought.over[axis] == "radius" else edges)
+        shares = np.diff(edges**2 if self.unknown.over[axis] == "radius" else edges)
         return shares / shares.sum()
 
     @property
@@ -98,13 +94,13 @@ class Block:
 @dataclass(frozen=True)
 class Parameters:
     spec: Spec
-    blocks: tuple[Block, ...]
-    detector_bounds: tuple[tuple[float, float], ...]
+    blocks: tuple[ParameterBlock, ...]
+    nuisance_bounds: tuple[tuple[float, float], ...]
     """Of the gains, offsets and slacks that follow the blocks."""
 
     @property
-    def detectors(self) -> int:
-        return len(self.detector_bounds)
+    def nuisance_parameters(self) -> int:
+        return len(self.nuisance_bounds)
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -117,13 +113,13 @@ class Parameters:
 
     @property
     def count(self) -> int:
-        return self.physical_count + self.detectors
+        return self.physical_count + self.nuisance_parameters
 
     @property
     def keys(self) -> list[Key]:
-        return [block.sought.key for block in self.blocks]
+        return [block.unknown.key for block in self.blocks]
 
-    def parts(self) -> list[tuple[Block, slice]]:
+    def parts(self) -> list[tuple[ParameterBlock, slice]]:
         return list(zip(self.blocks, self.slices, strict=True))
 
     @cached_property
@@ -131,27 +127,29 @@ class Parameters:
         low, high = np.full(self.count, -np.inf), np.full(self.count, np.inf)
         for block, part in self.parts():
             low[part], high[part] = block.bounds
-        low[self.physical_count :], high[self.physical_count :] = np.reshape(self.detector_bounds, (-1, 2)).T
+        low[self.physical_count :], high[self.physical_count :] = np.reshape(self.nuisance_bounds, (-1, 2)).T
         return low, high
 
     def applied(self, x: Array) -> Spec:
         spec = self.spec
         for block, part in self.parts():
-            spec = with_value(spec, block.sought.key, block.value(x[part]))
+            spec = with_value(spec, block.unknown.key, block.value(x[part]))
         return spec
 
     def chain(self, x: Array) -> sparse.csr_array:
         """The derivative of the values in the case by the blocks' entries. A layer has a value at each of its edges."""
         slopes = np.concatenate([b.physical(x[part]) if b.logarithmic else np.ones(b.size) for b, part in self.parts()])
         entries = np.concatenate(
-            [np.arange(part.start, part.stop).repeat(2 if b.sought.layers else 1) for b, part in self.parts()]
+            [np.arange(part.start, part.stop).repeat(2 if b.unknown.layers else 1) for b, part in self.parts()]
         )
         return sparse.csr_array((slopes[entries], (np.arange(len(entries)), entries)))
 
-    def nearest(self, spec: Spec, detectors: Array) -> Array:
+    def nearest(self, spec: Spec, nuisance_parameters: Array) -> Array:
         """The vector that comes closest to the values in a case."""
-        return np.concatenate([*(block.fitted(value_at(spec, block.sought.key)) for block in self.blocks), detectors])
+        return np.concatenate(
+            [*(block.fitted(value_at(spec, block.unknown.key)) for block in self.blocks), nuisance_parameters]
+        )
 
-    def with_blocks(self, blocks: list[Block], x: Array) -> tuple["Parameters", Array]:
+    def with_blocks(self, blocks: list[ParameterBlock], x: Array) -> tuple["Parameters", Array]:
         changed = replace(self, blocks=tuple(blocks))
         return changed, changed.nearest(self.applied(x), x[self.physical_count :])

@@ -13,8 +13,10 @@ _POOR = 2.0  # chi-squared for each row
 
 def _misfit(fitted: Fitted) -> float:
     """Chi-squared for each row, by the noise that was stated or that the records' own scatter shows."""
-    data = fitted.weights.data
-    return float(np.mean((fitted.trial.residual / data.per_row(np.array([c.first_noise for c in data.columns]))) ** 2))
+    data = fitted.hyperparameters.data
+    return float(
+        np.mean((fitted.evaluation.residual / data.per_row(np.array([c.first_noise for c in data.columns]))) ** 2)
+    )
 
 
 def _turned(spec: Spec, names: list[str]) -> Spec:

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from femthermal.arrays import Array
 from femthermal.inverse.data import Data, Prediction
+from femthermal.inverse.forward_models import Derivatives, ForwardModel
 from femthermal.inverse.parameters import Parameters
-from femthermal.inverse.studies import Derivatives, Study
-from femthermal.parallel import total
+from femthermal.runtime.parallel import total
 
 _BLOCK_BYTES = 3e8  # for the columns that go through one tangent or adjoint solve
 
@@ -20,21 +20,23 @@ _BLOCK_BYTES = 3e8  # for the columns that go through one tangent or adjoint sol
 class Problem:
     parameters: Parameters
     data: Data
-    study: Study
+    forward_model: ForwardModel
     correction: Array
     """What a finer model predicts beyond this one. It changes slowly, so it is held for a pass."""
     tolerance: float = 1e-6
 
-    def at(self, x: Array) -> "Trial":
+    def at(self, x: Array) -> "Evaluation":
         """Raises SolveError if the study fails with these values."""
-        prediction, derivatives = self.study.again(self.parameters.applied(x), self.parameters.keys, self.tolerance)
-        trial = Trial(self, x.copy(), prediction, derivatives)
-        trial.take_up_slack()
-        return trial
+        prediction, derivatives = self.forward_model.evaluate(
+            self.parameters.applied(x), self.parameters.keys, self.tolerance
+        )
+        evaluation = Evaluation(self, x.copy(), prediction, derivatives)
+        evaluation.take_up_slack()
+        return evaluation
 
 
 @dataclass
-class Trial:
+class Evaluation:
     """One set of values. Residuals and their derivatives are in the data's units, not yet divided by the noise."""
 
     problem: Problem
@@ -43,25 +45,25 @@ class Trial:
     make_derivatives: Callable[[], Derivatives]
 
     @property
-    def _detectors(self) -> Array:
+    def _nuisance_parameters(self) -> Array:
         return self.x[self.problem.parameters.physical_count :]
 
     @property
     def residual(self) -> Array:
         data = self.problem.data
-        return data.predicted(self.prediction, self._detectors) + self.problem.correction - data.values
+        return data.predicted(self.prediction, self._nuisance_parameters) + self.problem.correction - data.values
 
     def take_up_slack(self) -> None:
         """A limit that is kept leaves no residual."""
         data = self.problem.data
         for column in data.limits:
             assert column.offset is not None
-            slack = self._detectors[column.offset] - self.residual[column.rows.start]
-            self._detectors[column.offset] = np.clip(slack, *data.detector_bounds[column.offset])
+            slack = self._nuisance_parameters[column.offset] - self.residual[column.rows.start]
+            self._nuisance_parameters[column.offset] = np.clip(slack, *data.nuisance_bounds[column.offset])
 
     @cached_property
     def _weights(self) -> sparse.csr_array:
-        gains = sparse.diags_array(self.problem.data.gains(self._detectors))
+        gains = sparse.diags_array(self.problem.data.gains(self._nuisance_parameters))
         return self.prediction.level_weights + gains @ self.prediction.signal_weights
 
     @cached_property
@@ -70,9 +72,9 @@ class Trial:
 
     def _batches(self, columns: int) -> list[Array]:
         """This rank's columns, a memory's worth at a time."""
-        study = self.problem.study
-        mine = np.arange(study.sharers.rank, columns, study.sharers.size)
-        per_column = study.column_bytes + 16 * self._weights.shape[1] + 24 * self.problem.parameters.count
+        forward_model = self.problem.forward_model
+        mine = np.arange(forward_model.sharers.rank, columns, forward_model.sharers.size)
+        per_column = forward_model.column_bytes + 16 * self._weights.shape[1] + 24 * self.problem.parameters.count
         return np.array_split(mine, min(int(len(mine) * per_column / _BLOCK_BYTES) + 1, len(mine))) if len(mine) else []
 
     def tangent(self, directions: Array) -> Array:
@@ -82,8 +84,10 @@ class Trial:
         result = np.zeros((len(problem.data.values), directions.shape[1]))
         for batch in self._batches(directions.shape[1]):
             result[:, batch] = self._weights @ self._derivatives.tangent(physical[:, batch])
-        by_detectors = problem.data.by_detectors(self.prediction) @ directions[parameters.physical_count :]
-        return total(problem.study.sharers, result) + by_detectors
+        by_nuisance_parameters = (
+            problem.data.by_nuisance_parameters(self.prediction) @ directions[parameters.physical_count :]
+        )
+        return total(problem.forward_model.sharers, result) + by_nuisance_parameters
 
     def adjoint(self, multipliers: Array) -> Array:
         """The Jacobian's transpose times each column of `multipliers`."""
@@ -91,8 +95,8 @@ class Trial:
         result = np.zeros((chain.shape[0], multipliers.shape[1]))
         for batch in self._batches(multipliers.shape[1]):
             result[:, batch] = self._derivatives.adjoint(self._weights.T @ multipliers[:, batch])
-        physical = chain.T @ total(problem.study.sharers, result)
-        return np.concatenate([physical, problem.data.by_detectors(self.prediction).T @ multipliers])
+        physical = chain.T @ total(problem.forward_model.sharers, result)
+        return np.concatenate([physical, problem.data.by_nuisance_parameters(self.prediction).T @ multipliers])
 
     def gradient(self, multipliers: Array) -> Array:
         return self.adjoint(multipliers[:, None])[:, 0]

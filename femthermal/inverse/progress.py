@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from femthermal.arrays import Array
-from femthermal.inverse.descent import Carried
-from femthermal.inverse.evidence import Weights
+from femthermal.inverse.hyperparameters import Hyperparameters
+from femthermal.inverse.optimisation import OptimiserState
 from femthermal.inverse.parameters import Parameters
 
 # Keys of the checkpoint format, which never change, and the attributes that they hold.
@@ -26,7 +26,7 @@ class Progress:
     """The best so far."""
     pass_start: Array
     """The values that this pass's mesh and steps were chosen for."""
-    weights: Weights
+    hyperparameters: Hyperparameters
     method: str
     refinement: float = 1.0
     """Of the fine model, beyond the case's own accuracy."""
@@ -35,16 +35,16 @@ class Progress:
     passes: int = 0
     knots_settled: bool = False
     misfit_before_refining: float = float("inf")
-    carried: Carried = field(default_factory=dict)
+    optimiser_state: OptimiserState = field(default_factory=dict)
 
     def saved(self) -> dict[str, Any]:
         arrays = {key: getattr(self, name) for key, name in _NUMBERS.items()}
-        arrays |= {"x": self.x, "pass_start": self.pass_start, "noise": self.weights.noise}
+        arrays |= {"x": self.x, "pass_start": self.pass_start, "noise": self.hyperparameters.noise}
         for place, block in enumerate(self.parameters.blocks):
             arrays |= {f"knots {place} {axis}": knots for axis, knots in enumerate(block.knots)}
-        for place, roughness in enumerate(self.weights.roughnesses):
-            arrays |= {f"weight {place}": roughness.weight or 0.0, f"leniency {place}": roughness.leniency}
-        return arrays | {f"carried {name}": value for name, value in self.carried.items()}
+        for place, regulariser in enumerate(self.hyperparameters.regularisers):
+            arrays |= {f"weight {place}": regulariser.weight or 0.0, f"leniency {place}": regulariser.irls_weights}
+        return arrays | {f"carried {name}": value for name, value in self.optimiser_state.items()}
 
     def restore(self, saved: dict[str, Array]) -> None:
         for key, name in _NUMBERS.items():
@@ -55,8 +55,12 @@ class Progress:
             for place, block in enumerate(self.parameters.blocks)
         )
         self.parameters = replace(self.parameters, blocks=blocks)
-        self.weights = replace(Weights.first(self.parameters, self.weights.data), noise=saved["noise"])
-        for place, roughness in enumerate(self.weights.roughnesses):
-            roughness.weight = float(saved[f"weight {place}"]) or roughness.weight
-            roughness.leniency = saved[f"leniency {place}"]
-        self.carried = {name.removeprefix("carried "): v for name, v in saved.items() if name.startswith("carried ")}
+        self.hyperparameters = replace(
+            Hyperparameters.first(self.parameters, self.hyperparameters.data), noise=saved["noise"]
+        )
+        for place, regulariser in enumerate(self.hyperparameters.regularisers):
+            regulariser.weight = float(saved[f"weight {place}"]) or regulariser.weight
+            regulariser.irls_weights = saved[f"leniency {place}"]
+        self.optimiser_state = {
+            name.removeprefix("carried "): v for name, v in saved.items() if name.startswith("carried ")
+        }

@@ -4,36 +4,50 @@ import numpy as np
 from scipy import optimize
 
 from femthermal.arrays import Array
-from femthermal.inverse.descent import Callback, Carried, Descent, Reason, attempt, linearised, metric
-from femthermal.inverse.evidence import Weights
-from femthermal.inverse.problem import Trial
+from femthermal.inverse.hyperparameters import Hyperparameters
+from femthermal.inverse.optimisation import (
+    Callback,
+    OptimiserResult,
+    OptimiserState,
+    Reason,
+    attempt,
+    linearised,
+    metric,
+)
+from femthermal.inverse.problem import Evaluation
 
 _PATIENCE = 10
 
 
-def quasi_newton(trial: Trial, weights: Weights, callback: Callback, precision: float, carried: Carried) -> Descent:
+def quasi_newton(
+    evaluation: Evaluation,
+    hyperparameters: Hyperparameters,
+    callback: Callback,
+    precision: float,
+    optimiser_state: OptimiserState,
+) -> OptimiserResult:
     """The weights are chosen once, at the start. Stops when several iterations together gain under `precision`."""
-    problem, start = trial.problem, trial.x
-    jacobian = linearised(trial, weights)
-    if not carried:
-        weights.choose(jacobian, trial.residual, trial.x)
-    carried["weights chosen"] = np.array(True)
-    penalty, noise = weights.penalty(), weights.row_noise
-    curvature = np.diag(weights.normal_matrix(jacobian))
-    scale = np.where(curvature > 0, np.maximum(curvature, 1e-300) ** -0.5, np.sqrt(metric(trial, weights)))
+    problem, start = evaluation.problem, evaluation.x
+    jacobian = linearised(evaluation, hyperparameters)
+    if not optimiser_state:
+        hyperparameters.choose(jacobian, evaluation.residual, evaluation.x)
+    optimiser_state["weights chosen"] = np.array(True)
+    penalty, noise = hyperparameters.penalty(), hyperparameters.row_noise
+    curvature = np.diag(hyperparameters.normal_matrix(jacobian))
+    scale = np.where(curvature > 0, np.maximum(curvature, 1e-300) ** -0.5, np.sqrt(metric(evaluation, hyperparameters)))
     # L-BFGS-B's first step has length 1, so that is made the distance that the misfit suggests.
-    scale *= np.sqrt(max(weights.chi_squared(trial.residual) - len(noise), 1.0)) / 3
-    best, values = trial, [weights.objective(trial.residual, start)]
+    scale *= np.sqrt(max(hyperparameters.chi_squared(evaluation.residual) - len(noise), 1.0)) / 3
+    best, values = evaluation, [hyperparameters.objective(evaluation.residual, start)]
     reason: Reason = "converged"
 
     def evaluate(scaled: Array) -> tuple[float, Array]:
         nonlocal best
         x = np.clip(start + scale * scaled, *problem.parameters.bounds)
-        candidate = attempt(problem, x) if scaled.any() else trial
+        candidate = attempt(problem, x) if scaled.any() else evaluation
         if candidate is None:
             return 10 * values[0] + 1, np.zeros(len(x))
-        value = weights.objective(candidate.residual, x)
-        if value < weights.objective(best.residual, best.x):
+        value = hyperparameters.objective(candidate.residual, x)
+        if value < hyperparameters.objective(best.residual, best.x):
             best = candidate
         return value, 2 * scale * (candidate.gradient(candidate.residual / noise**2) + penalty @ x)
 
@@ -59,4 +73,4 @@ def quasi_newton(trial: Trial, weights: Weights, callback: Callback, precision: 
         callback=after_iteration,
         options=options,
     )
-    return Descent(best, reason)
+    return OptimiserResult(best, reason)

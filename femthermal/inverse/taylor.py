@@ -11,15 +11,15 @@ from femthermal.arrays import Array
 from femthermal.case.curves import Curve, Phases
 from femthermal.case.keys import walk
 from femthermal.case.schema.fitting import Measurement
-from femthermal.case.sought import why_fixed
-from femthermal.case.spec import Key, Series, Sought, Spec, Target
+from femthermal.case.spec import Key, ResolvedUnknown, Series, Spec, Target
+from femthermal.case.unknowns import why_fixed
 from femthermal.inverse.data import Data
-from femthermal.inverse.descent import block_scales
-from femthermal.inverse.evidence import Weights
 from femthermal.inverse.fitting import first_progress
-from femthermal.inverse.problem import Problem, Trial
-from femthermal.inverse.studies import solved
-from femthermal.parallel import WORLD
+from femthermal.inverse.forward_models import create_forward_model
+from femthermal.inverse.hyperparameters import Hyperparameters
+from femthermal.inverse.optimisation import block_scales
+from femthermal.inverse.problem import Evaluation, Problem
+from femthermal.runtime.parallel import WORLD
 
 # A kink, where a node starts to melt, spoils any span of steps that holds it; rounding spoils one that is too small.
 # So spans of three steps are tried along one ladder of halvings, from its middle, until one lies clear of both.
@@ -55,12 +55,12 @@ class TaylorResult:
         return self.passed, self.has_effect, -self.unevenness
 
 
-def every_fittable(spec: Spec) -> list[Sought]:
+def every_fittable(spec: Spec) -> list[ResolvedUnknown]:
     """Each number in the case that can be an unknown."""
     used = {body.material for body in spec.bodies.values()}
     used |= {part for name in list(used) for part in spec.materials[name].mixture or ()}
     return [
-        Sought(".".join(found.key), found.key, found.quantity, found.quantity.bounds)
+        ResolvedUnknown(".".join(found.key), found.key, found.quantity, found.quantity.bounds)
         for found in walk(spec)
         if found.quantity is not None
         and not isinstance(found.value, Curve | Phases)
@@ -92,21 +92,21 @@ def _with_stand_in_data(spec: Spec) -> Spec:
 
 def taylor_test(spec: Spec, refinement: float = 0.5, world: MPI.Comm = WORLD) -> list[TaylorResult]:
     """For the case's unknowns, or else for every value that could be one; a little away from the first guess."""
-    spec = _with_stand_in_data(replace(spec, sought=spec.sought or tuple(every_fittable(spec))))
+    spec = _with_stand_in_data(replace(spec, resolved_unknowns=spec.resolved_unknowns or tuple(every_fittable(spec))))
     data = Data(spec)
     progress = first_progress(spec, data, world)
     parameters, x = progress.parameters, progress.x
     x[parameters.physical_count :] = 1.0
-    weights, random = Weights.first(parameters, data), np.random.default_rng(0)
+    hyperparameters, random = Hyperparameters.first(parameters, data), np.random.default_rng(0)
 
     def problem_at(start: Array) -> Problem:
-        study = solved(parameters.applied(start), data, refinement, world)
-        return Problem(parameters, data, study, np.zeros(len(data.values)), tolerance=1e-12)
+        forward_model = create_forward_model(parameters.applied(start), data, refinement, world)
+        return Problem(parameters, data, forward_model, np.zeros(len(data.values)), tolerance=1e-12)
 
     problem = problem_at(x)
-    sizes, (low, high) = 30 * block_scales(problem.at(x), weights), parameters.bounds
+    sizes, (low, high) = 30 * block_scales(problem.at(x), hyperparameters), parameters.bounds
     for block, part in parameters.parts():
-        dimension = block.sought.quantity.dimension
+        dimension = block.unknown.quantity.dimension
         natural = 1.0 if block.logarithmic else 10.0 if dimension.is_temperature else np.abs(x[part]).max()
         sizes[part] = natural or (0.1 if not dimension.si else sizes[part])
     sizes = np.minimum(sizes, high - low)
@@ -115,14 +115,14 @@ def taylor_test(spec: Spec, refinement: float = 0.5, world: MPI.Comm = WORLD) ->
     doubtful = parameters.parts()
     for _ in range(_MOST_POINTS):
         point = x + inwards * sizes * random.uniform(0.01, 0.04, len(x))
-        trial = (problem_at(point) if data.moves_steps else problem).at(point)
+        evaluation = (problem_at(point) if data.moves_steps else problem).at(point)
         directions = np.zeros((len(x), len(doubtful)))
         for column, (_, part) in enumerate(doubtful):
             directions[part, column] = sizes[part] * random.uniform(0.5, 1, part.stop - part.start)
-        keys = [block.sought.key for block, _ in doubtful]
-        for key, result in zip(keys, _tested(trial, weights, keys, directions), strict=True):
+        keys = [block.unknown.key for block, _ in doubtful]
+        for key, result in zip(keys, _tested(evaluation, hyperparameters, keys, directions), strict=True):
             results[key] = max(results.get(key, result), result, key=lambda result: result.merit)
-        doubtful = [(block, part) for block, part in doubtful if _is_doubtful(results[block.sought.key])]
+        doubtful = [(block, part) for block, part in doubtful if _is_doubtful(results[block.unknown.key])]
         if not doubtful:
             break
     return list(results.values())
@@ -132,13 +132,24 @@ def _is_doubtful(result: TaylorResult) -> bool:
     return not result.passed or (not result.is_clean and result.order < np.inf)
 
 
-def _tested(trial: Trial, weights: Weights, keys: list[Key], directions: Array) -> list[TaylorResult]:
-    value, multipliers = weights.chi_squared(trial.residual), 2 * trial.residual / weights.row_noise**2
+def _tested(
+    evaluation: Evaluation, hyperparameters: Hyperparameters, keys: list[Key], directions: Array
+) -> list[TaylorResult]:
+    value, multipliers = (
+        hyperparameters.chi_squared(evaluation.residual),
+        2 * evaluation.residual / hyperparameters.row_noise**2,
+    )
 
     def change_along(direction: Array) -> Callable[[float], float]:
-        return cache(lambda step: weights.chi_squared(trial.problem.at(trial.x + step * direction).residual) - value)
+        return cache(
+            lambda step: (
+                hyperparameters.chi_squared(evaluation.problem.at(evaluation.x + step * direction).residual) - value
+            )
+        )
 
-    slopes = zip(trial.gradient(multipliers) @ directions, multipliers @ trial.tangent(directions), strict=True)
+    slopes = zip(
+        evaluation.gradient(multipliers) @ directions, multipliers @ evaluation.tangent(directions), strict=True
+    )
     return [
         _judged(".".join(key), change_along(direction), by_adjoint, by_tangent, _ROUNDING * value)
         for key, direction, (by_adjoint, by_tangent) in zip(keys, directions.T, slopes, strict=True)

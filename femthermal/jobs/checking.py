@@ -10,18 +10,17 @@ from femthermal.arrays import Array
 from femthermal.case.case import Case, spec_of
 from femthermal.case.curves import ARGUMENTS, Curve, Formula, Phases, Sigmoid, Table
 from femthermal.case.keys import value_at, walk
-from femthermal.case.schema.sources import Beam
 from femthermal.case.spec import PHYSICAL_SECTIONS, Spec
-from femthermal.case.units import ZERO_CELSIUS, Dimension, reported, reported_unit
 from femthermal.inverse.taylor import TaylorResult, taylor_test
 from femthermal.jobs.job import Options
 from femthermal.output.folder import ResultFolder
 from femthermal.output.vtk_files import write_mesh
-from femthermal.parallel import on_root
+from femthermal.physics.model import Model
 from femthermal.physics.paths import Route
 from femthermal.report.numbers import shown
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.runtime.parallel import on_root
+from femthermal.studies.discretisation import discretise
+from femthermal.units import ZERO_CELSIUS, Dimension, reported, reported_unit
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def check(case: Case, options: Options, gradient: bool = False) -> Checked:
     spec = spec_of(case)
     model = Model(spec, discretise(spec, world=options.world))
     _ = model.terms  # building them finds what only the mesh can show, like light that cannot reach its surface
-    warnings, picture = [*spec.notices, *model.grid.warnings], None
+    warnings, picture = [*spec.case_warnings, *model.discretisation.warnings], None
     if options.report and options.output is not None:
         folder = ResultFolder(Path(options.output), options.world)
         folder.open(overwrite=False, resume=False, alongside=True)
@@ -50,19 +49,19 @@ def check(case: Case, options: Options, gradient: bool = False) -> Checked:
 
 
 def _draw(folder: ResultFolder, model: Model) -> list[str]:
-    from femthermal.report.making import render
+    from femthermal.report.build import render
 
-    assert model.space.part is not None
-    write_mesh(mesh := folder.claim("mesh.vtu"), model.space.part)
-    return render(folder, model.spec, mesh)[1]
+    assert model.mesh.whole.part is not None
+    write_mesh(path := folder.claim("mesh.vtu"), model.mesh.whole.part)
+    return render(folder, model.spec, path)[1]
 
 
 def _part(model: Model) -> Iterator[str]:
-    spec, space = model.spec, model.space
+    spec, mesh = model.spec, model.mesh
     until = f" to {shown(spec.end, 's')}" if spec.transient else ""
     yield f"A {spec.study.kind} study{until}, {spec.geometry.model}. The part has {spec.geometry.extent()}."
-    yield f"Mesh: {space.node_count:,} nodes, {space.cell.name} cells. Surfaces: {', '.join(space.surfaces)}."
-    for body, substance in zip(space.bodies, model.substances, strict=True):
+    yield f"Mesh: {mesh.node_count:,} nodes, {mesh.cell.name} cells. Surfaces: {', '.join(mesh.whole.surfaces)}."
+    for body, substance in zip(mesh.bodies, model.substances, strict=True):
         start = spec.bodies[body].initial_temperature
         kelvin = 293.15 if isinstance(start, Curve) else float(np.real(start))
         conductivity, diffusivity = (float(v[0]) for v in substance.typical(np.array([kelvin]), np.zeros(1)))
@@ -73,13 +72,13 @@ def _part(model: Model) -> Iterator[str]:
             f"Body {body}: {spec.bodies[body].material}, at {kelvin - ZERO_CELSIUS:g} °C with "
             f"conductivity {shown(conductivity, 'W/(m K)')}{storage}{melting}."
         )
-    for name, source in spec.sources.items():
-        if isinstance(source, Beam) and source.path is not None:
-            route = Route.of(spec, name)
+    for name, beam in spec.beams.items():
+        if beam.path is not None:
+            route = Route.of(beam, spec.geometry, spec.scan_files.get(name))
             length = sum(leg.length for _, leg in route.lit_legs(np.inf))
             lit, end = shown(length, "m"), shown(route.times[-1], "s")
             yield f"Path of {name}: {len(route.legs):,} legs, lit over {lit}, ending at {end}."
-    if insulated := [s for s in space.surfaces if not any(s in b.surfaces for b in spec.boundaries.values())]:
+    if insulated := [s for s in mesh.whole.surfaces if not any(s in b.surfaces for b in spec.boundaries.values())]:
         yield f"Insulated: {', '.join(insulated)}."
 
 
@@ -114,5 +113,6 @@ def _files(spec: Spec) -> Iterator[str]:
         yield f"Record {series.measurement}, sensor {series.sensor}: {series.description}."
     for target in spec.targets:
         yield f"Result {target.name}: {'.'.join(target.result)} = {target.value:g}."
-    for sought in spec.sought:
-        yield f"Unknown {sought.name}: {'.'.join(sought.key)}{' over ' * bool(sought.over)}{' and '.join(sought.over)}."
+    for unknown in spec.resolved_unknowns:
+        over = f" over {' and '.join(unknown.over)}" if unknown.over else ""
+        yield f"Unknown {unknown.name}: {'.'.join(unknown.key)}{over}."

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from femthermal.case.case import Case
-from femthermal.case.schema.sources import Flash
 from femthermal.case.spec import Spec
 from femthermal.jobs.headline_numbers import Numbers, flattened, summary_of
 from femthermal.jobs.job import Job, Options
 from femthermal.jobs.running import add_depth_profiles, written_study
-from femthermal.measure.extrapolation import extrapolate
+from femthermal.measure.richardson import extrapolate
 from femthermal.output.result import Result
 from femthermal.output.summary import plain
-from femthermal.parallel import on_root
-from femthermal.physics.timescales import flash_duration
+from femthermal.physics.terms.surface_heating import FlashHeating
+from femthermal.runtime.parallel import on_root
+from femthermal.studies.kinds import study_of
 
 # In nodes x steps: the finest run may take this much, or else a coarser sequence is used.
 _MOST_WORK = 3e7
@@ -31,12 +31,11 @@ _BALANCING = ("energy.lost_W", "energy.stored_W")
 
 def _refinements(spec: Spec, solver: dict[str, Any]) -> list[float]:
     """Three in one ratio, among them that of `run`."""
-    dimension = {"1d": 1, "3d": 3}.get(spec.geometry.model, 2)
 
     def work(refinement: float) -> float:
         solves = _STEPS_PER_SOLVE * max(len(spec.frequencies), 1)
         steps = solver["steps"] * refinement if solver["steps"] > 1 else solves
-        return (solver["unknowns"] * refinement**dimension + _STEP_OVERHEAD) * steps
+        return (solver["unknowns"] * refinement**spec.geometry.dimensions + _STEP_OVERHEAD) * steps
 
     cannot_coarsen = str(getattr(spec.geometry, "file", "")).lower().endswith(".msh")
     if cannot_coarsen or work(4) <= _MOST_WORK:
@@ -79,8 +78,8 @@ def converge(case: Case, options: Options) -> Result:
 
 def _unbounded(spec: Spec, summary: dict[str, Any]) -> set[str]:
     """The peaks under an instant flash. They would converge, but to those of the short pulse that stands in for it."""
-    flashes = [source for source in spec.sources.values() if isinstance(source, Flash)]
-    pulses = [flash_duration(spec, flash) for flash in flashes if not flash.duration and not flash.in_depth]
+    flashes = [term for term in study_of(spec).terms if isinstance(term, FlashHeating)]
+    pulses = [flash.duration for flash in flashes if not flash.entry.duration and not flash.entry.in_depth]
     if not pulses:
         return set()
     bodies, sensors = summary.get("bodies", {}), summary.get("sensors", {})

@@ -3,17 +3,17 @@
 from femthermal.case.case import Case, spec_of
 from femthermal.errors import SolveError
 from femthermal.inverse.data import Data, Prediction
-from femthermal.inverse.doubts import doubts
 from femthermal.inverse.estimate import Estimate
+from femthermal.inverse.fit_warnings import fit_warnings
 from femthermal.inverse.fitting import Fitter, require_data
 from femthermal.inverse.phase_sign import with_likelier_sign
-from femthermal.inverse.predicting import from_response, from_simulation
+from femthermal.inverse.prediction import from_response, from_simulation
 from femthermal.inverse.progress import Progress
 from femthermal.jobs.job import Job, Options
 from femthermal.jobs.running import add_depth_profiles, written_study
 from femthermal.output.fit_files import compare, write_unknowns
 from femthermal.output.result import Result
-from femthermal.parallel import on_root
+from femthermal.runtime.parallel import on_root
 
 
 def fit(case: Case, options: Options) -> Result:
@@ -25,7 +25,7 @@ def fit(case: Case, options: Options) -> Result:
         job.checkpoints.save_fit(progress)
         job.so_far = {"unknowns": write_unknowns(job.folder, case, progress, None)}
         job.write_status("unfinished")
-        points = len(progress.weights.data.values)
+        points = len(progress.hyperparameters.data.values)
         job.bar.update(
             f"iteration {len(progress.misfits)}: misfit {(progress.misfits[-1] / points) ** 0.5:.3g} x noise"
         )
@@ -52,7 +52,7 @@ def fit(case: Case, options: Options) -> Result:
         summary, tables = written.summary, written.tables
         summary["unknowns"] = on_root(job.world, lambda: write_unknowns(job.folder, case, progress, estimate))
         summary["fit"], comparisons = compare(estimate, predict)
-        summary["warnings"] = notes + doubts(estimate) + summary["warnings"]
+        summary["warnings"] = notes + fit_warnings(estimate) + summary["warnings"]
         if fitted.reason == "ran out of iterations":
             summary["status"] = "unconverged"
         result = job.finish(summary, tables | {f"tables/{name}.csv": table for name, table in comparisons.items()})

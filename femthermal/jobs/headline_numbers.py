@@ -1,16 +1,15 @@
 """The headline numbers of one study, without writing anything."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
 
 from femthermal.case.spec import Spec
-from femthermal.measure.simulation import Simulation
 from femthermal.output.summary import summarise
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Simulation
 
 _GROUPS = ("isotherms", "bodies", "sensors", "energy")
 
@@ -19,10 +18,11 @@ type Numbers = dict[str, float | None]
 
 def summary_of(spec: Spec, refinement: float, world: MPI.Comm) -> dict[str, Any]:
     if spec.harmonic or spec.by_quadrupoles:
-        from femthermal.output.waves import written_response
+        from femthermal.output.waves import summarise_response
+        from femthermal.waves.driver import ResponseStudy
 
-        return written_response(spec, refinement, None, world)[2]
-    spec = replace(spec, output=spec.output.model_copy(update={"snapshots": 0}))
+        return summarise_response(ResponseStudy(spec, refinement, world))[0]
+    spec = spec.without_snapshots()
     return summarise(Simulation(Model(spec, discretise(spec, refinement, world))).run())
 
 

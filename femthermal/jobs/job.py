@@ -24,7 +24,7 @@ from femthermal.output.result import Result
 from femthermal.output.summary import heading, plain, versions
 from femthermal.output.tables import Columns, write_csv
 from femthermal.output.writing import write_json
-from femthermal.parallel import WORLD, on_root
+from femthermal.runtime.parallel import WORLD, on_root
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Job:
 
     def write_status(self, status: str, **more: Any) -> None:
         """On rank 0."""
-        summary = heading(self.spec, status, list(self.spec.notices)) | self.so_far | more
+        summary = heading(self.spec, status, list(self.spec.case_warnings)) | self.so_far | more
         write_json(self.folder.claim("summary.json"), plain(summary))
 
     @contextmanager
@@ -60,7 +60,7 @@ class Job:
                 overwrite=self.options.overwrite, resume=self.options.resume, keep=self.spec.files.values()
             )
             self.checkpoints.open()
-            with self.signals, self._telling_the_truth():
+            with self.signals, self._record_failure():
                 on_root(self.world, lambda: self.write_status("unfinished"))
                 on_root(self.world, lambda: write_case(self.folder, self.case))
                 yield
@@ -69,7 +69,7 @@ class Job:
             self.folder.close()
 
     @contextmanager
-    def _telling_the_truth(self) -> Iterator[None]:
+    def _record_failure(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
@@ -88,7 +88,7 @@ class Job:
                 write_csv(self.folder.claim(name), columns)
             summary["versions"] = versions()
             if self.options.report:
-                from femthermal.report.making import make_report
+                from femthermal.report.build import make_report
 
                 self.bar.update("drawing")
                 self.so_far = {key: value for key, value in summary.items() if key != "status"}

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from femthermal.arrays import Array
@@ -12,19 +13,19 @@ from femthermal.case.spec import Spec
 from femthermal.errors import CaseError
 from femthermal.jobs.job import Job, Options
 from femthermal.jobs.signals import Interrupted
-from femthermal.measure.simulation import Simulation
-from femthermal.measure.splat_groups import splat_groups
 from femthermal.output.depth_profiles import depth_profiles
-from femthermal.output.histories import Surveys, sensor_table
 from femthermal.output.result import Result
+from femthermal.output.simulation_tables import further_tables, sensor_table
 from femthermal.output.snapshots import Snapshots
 from femthermal.output.summary import summarise
 from femthermal.output.tables import Columns
 from femthermal.output.vtk_files import FieldFiles
-from femthermal.parallel import largest
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.marching import Frame
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.postprocess.processors import additions
+from femthermal.runtime.parallel import largest
+from femthermal.solve.integrator import TimeLevel
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Simulation, TabulatedSimulation
 from femthermal.waves.response import Response
 
 CHECKPOINT_SECONDS = 30.0
@@ -39,7 +40,7 @@ def _chosen_interval() -> float | None:
         raise CaseError(f"FEMTHERMAL_CHECKPOINT_SECONDS is {text!r}. Set it to a plain number, like 60.") from None
 
 
-class _Keeper:
+class _CheckpointObserver:
     """Moves the progress bar, and writes a checkpoint when it is time or when a signal has come."""
 
     def __init__(self, job: Job, simulation: Simulation, files: FieldFiles, saves: bool) -> None:
@@ -47,10 +48,10 @@ class _Keeper:
         self.chosen_interval = _chosen_interval()
         self.due = time.monotonic() + (self.chosen_interval or CHECKPOINT_SECONDS)
 
-    def observe(self, frame: Frame) -> None:
+    def observe(self, time_level: TimeLevel) -> None:
         job, end = self.job, self.simulation.model.spec.end
-        job.bar.update(f"t = {frame.time:.4g} s of {end:.4g} s", frame.time / end)
-        if frame.taken is None or frame.nodes is not None or frame.time == end:
+        job.bar.update(f"t = {time_level.time:.4g} s of {end:.4g} s", time_level.time / end)
+        if time_level.step_result is None or time_level.nodes is not None or time_level.time == end:
             return
         stop, is_due = largest(job.world, (job.signals.pending, time.monotonic() > self.due))
         if self.saves and (stop or is_due):
@@ -76,29 +77,28 @@ class Written:
 def written_study(job: Job, spec: Spec, refinement: float, saves: bool) -> Written:
     job.bar.update("meshing")
     if spec.harmonic or spec.by_quadrupoles:
-        from femthermal.output.waves import written_response
+        from femthermal.output.waves import summarise_response, wave_writer
+        from femthermal.waves.driver import ResponseStudy
 
-        places, response, summary, tables = written_response(spec, refinement, job.folder, job.world)
-        return Written(summary, tables, response=(places, response))
-    simulation = Simulation(Model(spec, discretise(spec, refinement, job.world, job.checkpoints.mesh())))
-    surveys, files = Surveys(simulation), FieldFiles(job.folder, simulation.model.space)
+        study = ResponseStudy(spec, refinement, job.world, partial(wave_writer, job.folder))
+        summary, table = summarise_response(study)
+        return Written(summary, {"sensors.csv": table}, response=(study.abscissae, study.response))
+    simulation = TabulatedSimulation(Model(spec, discretise(spec, refinement, job.world, job.checkpoints.mesh())))
+    files = FieldFiles(job.folder, simulation.model.mesh)
     job.checkpoints.restore_run(simulation, {"fields": files})
     job.bar.update("solving")
     job.signals.deferred = spec.transient
-    keepers = [_Keeper(job, simulation, files, saves)] if spec.transient else []
-    simulation.run([Snapshots(simulation, files), *keepers])
+    checkpointers = [_CheckpointObserver(job, simulation, files, saves)] if spec.transient else []
+    simulation.run([Snapshots(simulation, files), *checkpointers])
     job.signals.deferred = False
 
-    summary, tables = summarise(simulation), {"sensors.csv": sensor_table(simulation)}
-    tables |= {f"tables/{name}.csv": table for name, table in surveys.tables().items()}
-    if spec.geometry.kind == "splat" and spec.transient:
-        summary["groups"] = splat_groups(simulation, surveys.body_means("splat"))
-    if spec.heat_kernel is not None:
-        from femthermal.output.heat_kernel import beside_heat_kernel
-
-        summary["heat_kernel"], tables["tables/heat_kernel.csv"], warnings = beside_heat_kernel(simulation)
-        summary["warnings"] += warnings
-    return Written(summary, tables, simulation)
+    summary, tables = summarise(simulation), further_tables(simulation)
+    for addition in additions(simulation):
+        summary |= addition.summary
+        summary["warnings"] += addition.warnings
+        tables |= addition.tables
+    named = {f"tables/{name}.csv": table for name, table in tables.items()}
+    return Written(summary, {"sensors.csv": sensor_table(simulation), **named}, simulation)
 
 
 def add_depth_profiles(written: Written, spec: Spec, draws: Callable[[], list[Spec]] = list) -> None:

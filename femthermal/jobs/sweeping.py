@@ -12,14 +12,14 @@ from femthermal.case.case import Case, spec_of
 from femthermal.case.keys import find
 from femthermal.case.spec import Spec
 from femthermal.case.spelling import suggestion
-from femthermal.case.units import parse_quantity, reported, reported_unit
 from femthermal.errors import CaseError, SolveError
 from femthermal.jobs.headline_numbers import flattened, summary_of
 from femthermal.jobs.job import Job, Options
 from femthermal.output.result import Result
 from femthermal.output.summary import heading, plain
 from femthermal.output.tables import Columns
-from femthermal.parallel import together
+from femthermal.runtime.parallel import together
+from femthermal.units import parse_quantity, reported, reported_unit
 
 MAX_POINTS = 100_000
 _MOST_MAPS = 4
@@ -39,7 +39,7 @@ def sweep(case: Case, varied: dict[str, list[Any]], mapped: list[str], options: 
             for done, place in enumerate(mine):
                 job.bar.update(f"point {place + 1} of {count}", done / len(mine))
                 saved = job.checkpoints.part(f"point {place}")
-                outcomes[place] = saved or _outcome(case, points[place], job.spec.notices)
+                outcomes[place] = saved or _outcome(case, points[place], job.spec.case_warnings)
                 job.checkpoints.save_part(f"point {place}", outcomes[place])
             return outcomes
 
@@ -65,7 +65,7 @@ def sweep(case: Case, varied: dict[str, list[Any]], mapped: list[str], options: 
             f"--map {path}: there is no such result. {suggestion(path, table)}" for path in mapped if path not in table
         ]
         shown = [path for path in mapped if path in table] or _worth_mapping(job.spec, table)
-        summary = heading(job.spec, "complete", [*job.spec.notices, *warnings])
+        summary = heading(job.spec, "complete", [*job.spec.case_warnings, *warnings])
         summary["sweep"] = {
             "keys": [name for name, _ in axes.values()],
             "shape": [len(values) for values in varied.values()],

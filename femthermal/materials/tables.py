@@ -25,7 +25,7 @@ _FORMULA_TOLERANCE = 2e-4
 
 
 @dataclass(frozen=True)
-class BodyChannels:
+class BodyQuantities:
     enthalpy: int
     """J/m^3"""
     potentials: tuple[int, ...]
@@ -41,16 +41,16 @@ class BodyChannels:
 class Tables:
     coefficients: Array
     """By channel, segment and power of the position. The outer segments run on without end."""
-    bodies: tuple[BodyChannels, ...]
+    bodies: tuple[BodyQuantities, ...]
 
-    def at(self, channel: Any, segment: Indices, position: Array) -> Array:
-        c = self.coefficients[channel, segment]
-        return c[..., 0] + position * (c[..., 1] + position * c[..., 2])
+    def at(self, quantity: Any, segment: Indices, xi: Array) -> Array:
+        c = self.coefficients[quantity, segment]
+        return c[..., 0] + xi * (c[..., 1] + xi * c[..., 2])
 
-    def rate(self, channel: Any, segment: Indices, position: Array) -> Array:
+    def rate(self, quantity: Any, segment: Indices, xi: Array) -> Array:
         """The derivative by the position."""
-        c = self.coefficients[channel, segment]
-        return c[..., 1] + 2 * position * c[..., 2]
+        c = self.coefficients[quantity, segment]
+        return c[..., 1] + 2 * xi * c[..., 2]
 
     def first_molten_segment(self, body: int) -> int:
         return int(np.argmax(self.coefficients[self.bodies[body].progress, :, 0] >= 0))
@@ -68,11 +68,11 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
     kept = np.flatnonzero((np.diff(knots).real > 0) | latent_heat)
     start, span = knots[kept], np.diff(knots)[kept]
     reference = int(np.searchsorted(start.real, ROOM_TEMPERATURE))
-    channels = [np.stack([start, span, 0 * span], axis=1)]
+    quantities = [np.stack([start, span, 0 * span], axis=1)]
 
     def add(coefficients: Array) -> int:
-        channels.append(coefficients)
-        return len(channels) - 1
+        quantities.append(coefficients)
+        return len(quantities) - 1
 
     def integral(rates: Array) -> Array:
         mean = rates.mean(axis=1)
@@ -95,7 +95,7 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
         factors = [1.0] if scales is None else [1 + (f - 1) * molten for f in (scales.x, scales.y, scales.z)]
         dense = integral(at.dense_conductivity * span[:, None])
         bodies.append(
-            BodyChannels(
+            BodyQuantities(
                 enthalpy=add(enthalpy),
                 potentials=tuple(add(integral(at.conductivity * factor * span[:, None])) for factor in factors),
                 dense_gain=add(dense - integral(at.conductivity * span[:, None])),
@@ -103,7 +103,7 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
                 progress=add(_progress(enthalpy, np.real(rise))),
             )
         )
-    return Tables(np.array(channels), tuple(bodies))
+    return Tables(np.array(quantities), tuple(bodies))
 
 
 def _by_mass(substance: Substance, parts: list[Array]) -> Any:

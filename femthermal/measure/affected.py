@@ -3,11 +3,11 @@
 from femthermal.case.curves import Curve
 from femthermal.case.spec import Spec
 from femthermal.materials.substance import Substance
-from femthermal.measure.bearings import Bearings
+from femthermal.measure.axes import MeasurementAxes
 from femthermal.measure.extremes import Extremes
 from femthermal.measure.isotherms import IsothermLog
-from femthermal.measure.reading import Reading
-from femthermal.solve.model import Model
+from femthermal.measure.quantity_of_interest import QuantityOfInterest
+from femthermal.physics.model import Model
 
 _AFFECTED_SHARE = 0.6  # of the solidus: a convention, near where metals start to recrystallise quickly
 
@@ -35,20 +35,20 @@ def zone_temperatures(spec: Spec, body: str) -> dict[str, float]:
 
 
 class AffectedZones:
-    def __init__(self, model: Model, bearings: Bearings, body: str) -> None:
-        self.model, self.bearings, self.body = model, bearings, body
+    def __init__(self, model: Model, axes: MeasurementAxes, body: str) -> None:
+        self.model, self.axes, self.body = model, axes, body
 
-    def readings(self, extremes: Extremes) -> dict[str, Reading | None]:
+    def results(self, extremes: Extremes) -> dict[str, QuantityOfInterest | None]:
         """A powder shrinks by its porosity times the depth that melted completely."""
         spec = self.model.spec
-        found: dict[str, Reading | None] = {
-            name: IsothermLog(self.model, self.bearings, kelvin, self.body).readings(extremes)["depth_m"]
+        found: dict[str, QuantityOfInterest | None] = {
+            name: IsothermLog(self.model, self.axes, kelvin, self.body).results(extremes)["depth_m"]
             for name, kelvin in zone_temperatures(spec, self.body).items()
         }
         complete, porosity = found.get("complete_melting_depth_m"), spec.material_of(self.body).porosity
         if complete is not None and porosity:
-            shrinkage = porosity * complete.value * complete.happened
-            found["shrinkage_m"] = Reading(shrinkage)
+            shrinkage = porosity * complete.value * complete.defined
+            found["shrinkage_m"] = QuantityOfInterest(shrinkage)
             if (thickness := spec.geometry.thickness_of(self.body)) is not None:
-                found["final_thickness_m"] = Reading(thickness - shrinkage)
+                found["final_thickness_m"] = QuantityOfInterest(thickness - shrinkage)
         return found

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from femthermal.arrays import Array, Indices, Mask
-from femthermal.geometry.space import Space
+from femthermal.geometry.distributed_mesh import DistributedMesh
 
 
 @dataclass(frozen=True)
 class Edges:
     """From each of some owned nodes to its neighbours in one body, itself included."""
 
-    space: Space
+    mesh: DistributedMesh
     count: int
     owner: Indices
     """The place of each edge's start among those nodes."""
@@ -20,12 +20,12 @@ class Edges:
     ends: Indices
 
     @classmethod
-    def around(cls, space: Space, body: int, nodes: Indices) -> "Edges":
-        graph = space.neighbours[body]
+    def around(cls, mesh: DistributedMesh, body: int, nodes: Indices) -> "Edges":
+        graph = mesh.operators.adjacency(body)
         counts = graph.indptr[nodes + 1] - graph.indptr[nodes]
         owner = np.repeat(np.arange(len(nodes)), counts)
         entries = np.arange(len(owner)) + (graph.indptr[nodes] - np.cumsum(counts) + counts)[owner]
-        return cls(space, len(nodes), owner, nodes[owner], graph.indices[entries])
+        return cls(mesh, len(nodes), owner, nodes[owner], graph.indices[entries])
 
     def differences(self, field: Array) -> Array:
         return field[self.ends] - field[self.starts]
@@ -41,7 +41,7 @@ class Edges:
     def slopes(self, differences: Array, used: Mask) -> Array:
         """The gradient at each node that fits the `used` edges best; zero along directions that they do not span."""
         used = used & (self.starts != self.ends)
-        spans = self.space.points[self.ends[used]] - self.space.points[self.starts[used]]
+        spans = self.mesh.points[self.ends[used]] - self.mesh.points[self.starts[used]]
         weighted = spans / (spans * spans).sum(axis=1, keepdims=True)
         normal, right = np.tile(1e-6 * np.eye(3), (self.count, 1, 1)), np.zeros((self.count, 3))
         np.add.at(normal, self.owner[used], weighted[:, :, None] * spans[:, None])

@@ -6,21 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.units import ZERO_CELSIUS
 from femthermal.complex_step import STEP, derivative, smaller
-from femthermal.geometry.locating import Location, locate
-from femthermal.measure.bearings import Bearings
+from femthermal.geometry.locating import locate
+from femthermal.measure.axes import MeasurementAxes
 from femthermal.measure.edges import Edges
 from femthermal.measure.extremes import Extremes
-from femthermal.measure.reading import Reading
-from femthermal.measure.streaming import Stream
+from femthermal.measure.quantity_of_interest import QuantityOfInterest
 from femthermal.measure.traces import Trace
 from femthermal.metallurgy import Microstructure, Steel
-from femthermal.parallel import largest, total
-from femthermal.solve.marching import Frame
-from femthermal.solve.memory import Memory
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import largest, total
+from femthermal.solve.checkpoint_fields import CheckpointFields
+from femthermal.solve.integrator import TimeLevel
 from femthermal.solve.probes import Probe
+from femthermal.units import ZERO_CELSIUS
 
 _MOST_KEPT = 3e7  # temperatures, nodes x steps, over all ranks
 _LINE_POINTS = 128
@@ -34,18 +33,20 @@ def replayed(steel: Steel, times: Array, kelvin: Array) -> Microstructure:
     return structure
 
 
-def hardness_of(steel: Steel, trace: Trace, with_derivative: bool) -> Reading:
+def hardness_of(steel: Steel, trace: Trace, with_derivative: bool) -> QuantityOfInterest:
     """The derivative is by each temperature, and by each time, since a fit of the speed moves those."""
     count = len(trace.times)
     if not with_derivative:
-        return Reading(float(replayed(steel, trace.times, trace.values[:, None]).quenched().hardness()[0]))
+        return QuantityOfInterest(float(replayed(steel, trace.times, trace.values[:, None]).quenched().hardness()[0]))
     times = trace.times[:, None] + 1j * STEP * np.eye(count, 2 * count, k=count)
     kelvin = trace.values[:, None] + 1j * STEP * np.eye(count, 2 * count)
     hardness = replayed(steel, times, kelvin).quenched().hardness()
     by_value, by_time = np.split(derivative(hardness), 2)
     felt = np.flatnonzero(by_value)
     instants = tuple((time, weight) for time, weight in zip(trace.times, by_time, strict=True) if weight)
-    return Reading(float(hardness[0].real), tuple(trace.samples(*felt)), tuple(by_value[felt]), instants=instants)
+    return QuantityOfInterest(
+        float(hardness[0].real), tuple(trace.samples(*felt)), tuple(by_value[felt]), instants=instants
+    )
 
 
 def _crossings(edges: Edges, values: Array, level: float) -> Array:
@@ -67,20 +68,21 @@ class Line:
 class Hardening:
     """Hardness falls within a cell or two, so along the line it comes from interpolated histories, not from nodes."""
 
-    memory = Memory(shared={"times": "times"}, nodal={"structure_state": "structure_state", "histories": "histories"})
+    checkpoint_fields = CheckpointFields(
+        shared={"times": "times"}, nodal={"structure_state": "structure_state", "histories": "histories"}
+    )
 
-    def __init__(self, model: Model, body: int, bearings: Bearings, extremes: Extremes) -> None:
-        self.model, self.space, self.body, self.bearings, self.extremes = model, model.space, body, bearings, extremes
+    def __init__(self, model: Model, body: int, axes: MeasurementAxes, extremes: Extremes) -> None:
+        self.model, self.mesh, self.body, self.axes, self.extremes = model, model.mesh, body, axes, extremes
         steel = model.substances[body].material.steel
         assert steel is not None
-        self.steel, self.nodes = steel, np.flatnonzero(self.space.volumes[: self.space.owned, body])
+        self.steel, self.nodes = steel, np.flatnonzero(self.mesh.volumes[: self.mesh.num_owned, body])
         self.structure = Microstructure(steel, np.full(len(self.nodes), 293.15))
         self.times: list[float] = []
         self._kept: list[Array] = []
-        self._stream: Stream | None = None
 
     def _spread(self, values: Array, fill: float = np.nan) -> Array:
-        everywhere = np.full((self.space.owned, *values.shape[1:]), fill)
+        everywhere = np.full((self.mesh.num_owned, *values.shape[1:]), fill)
         everywhere[self.nodes] = values
         return everywhere
 
@@ -100,20 +102,21 @@ class Hardening:
     def histories(self, columns: Array) -> None:
         self._kept = list(columns[self.nodes].T.copy())
 
-    def observe(self, frame: Frame) -> None:
-        kelvin = frame.state.temperature[self.nodes]
-        if frame.taken is None:
+    def observe(self, time_level: TimeLevel) -> None:
+        kelvin = time_level.state.temperature[self.nodes]
+        if time_level.step_result is None:
             self.structure = Microstructure(self.steel, kelvin)
-        elif self.model.spec.moving_frame:
-            self._stream = stream = Stream(self.model, frame.state)
-            along = replayed(self.steel, stream.times, stream.field().T).state
-            self.structure.state |= {name: stream.at_owned_nodes(v[:, None])[self.nodes] for name, v in along.items()}
         else:
-            self.structure.advance(self.structure.state["temperature"].copy(), kelvin, frame.taken.step.length)
-        self.times.append(frame.time)
+            self._advance(time_level, kelvin)
+        self.times.append(time_level.time)
         self._kept.append(kelvin)
-        if len(self.times) * self.space.node_count > _MOST_KEPT:
+        if len(self.times) * self.mesh.node_count > _MOST_KEPT:
             self._kept.clear()
+
+    def _advance(self, time_level: TimeLevel, kelvin: Array) -> None:
+        """Take the phases through the step that led to these temperatures of the body's nodes."""
+        assert time_level.step_result is not None
+        self.structure.advance(self.structure.state["temperature"].copy(), kelvin, time_level.step_result.step.length)
 
     def fields(self) -> dict[str, Array]:
         """Phases as they are; hardness as it would be if the austenite were quenched now."""
@@ -123,16 +126,16 @@ class Hardening:
     def unfinished_austenite(self) -> float:
         """The largest fraction that is still too hot to have transformed."""
         hot = self.structure.state["temperature"] > self.steel.ms
-        return largest(self.space.comm, float(self.structure.fractions()["austenite"][hot].max(initial=0)))
+        return largest(self.mesh.comm, float(self.structure.fractions()["austenite"][hot].max(initial=0)))
 
     def _deepest_place(self) -> tuple[Array, float | None]:
         """The point of the heated surface over the deepest hardened node, and how far the zone reaches there.
 
         Without a zone, the point over the hottest node.
         """
-        space, depths, limit = self.space, self.bearings.depths, self.model.spec.output.hardness_limit
-        top, hardness = self.bearings.top_of(self.body), space.with_ghosts(self.fields()["hardness"])
-        edges = Edges.around(space, self.body, self.nodes[hardness[self.nodes] >= limit])
+        mesh, depths, limit = self.mesh, self.axes.depths, self.model.spec.output.hardness_limit
+        top, hardness = self.axes.top_of(self.body), mesh.scatter_forward(self.fields()["hardness"])
+        edges = Edges.around(mesh, self.body, self.nodes[hardness[self.nodes] >= limit])
         # Hardness is all or nothing at most nodes, so the peak temperature helps to tell the edges apart.
         shares = _crossings(edges, hardness, limit), _crossings(edges, self.extremes.peak, self.steel.ae3)
         share = np.where(hardness[edges.ends] < limit, np.mean(shares, axis=0), 0)
@@ -142,10 +145,10 @@ class Hardening:
         best: tuple = (-1, 0.0, 0.0, (0.0, 0.0, 0.0))
         if len(nodes):
             node = nodes[scores.argmax()]
-            best = (int(hard), float(scores.max()), float(depths[node]), tuple(space.points[node]))
-        has_zone, reach, depth, place = largest(space.comm, best)
+            best = (int(hard), float(scores.max()), float(depths[node]), tuple(mesh.points[node]))
+        has_zone, reach, depth, place = largest(mesh.comm, best)
         point = np.array(place)
-        return point + (depth - top) * self.bearings.normal_near(point), reach if has_zone else None
+        return point + (depth - top) * self.axes.normal_near(point), reach if has_zone else None
 
     @cached_property
     def line(self) -> Line:
@@ -154,12 +157,11 @@ class Hardening:
         # A power of two, so that the points stay put while a fit moves the zone a little.
         near = 2 ** np.ceil(np.log2(1.6 * reach)) if reach else 0.02 * geometry.size
         further = np.geomspace(near, max(geometry.span, near), _LINE_POINTS // 3)
-        count = round(_LINE_POINTS * max(self.model.grid.resolution.refinement, 1))
+        count = round(_LINE_POINTS * max(self.model.discretisation.resolution.refinement, 1))
         depths = np.unique([*np.linspace(0, near, count + 1), *further[1:]])
-        points = point - depths[:, None] * self.bearings.normal_near(point)
-        points[:, 0] *= not self.model.spec.moving_frame
-        found = self.space.ask(lambda part: locate(part, points, [self.body] * len(points)))
-        inside = [location for location in found if location is not None]
+        points = self.model.problem.in_mesh(point - depths[:, None] * self.axes.normal_near(point))
+        found = self.mesh.whole.query(lambda part: locate(part, points, [self.body] * len(points)))
+        inside = [Probe(tuple(at.nodes.tolist()), tuple(at.weights.tolist())) for at in found if at is not None]
         depths = depths[[location is not None for location in found]]
         traces = self._traces(inside)
         if traces:
@@ -170,47 +172,44 @@ class Hardening:
             depths, {name: self._read(inside, np.nan_to_num(values)) for name, values in self.fields().items()}, []
         )
 
-    def _read(self, locations: list[Location], values: Array) -> Array:
+    def _read(self, probes: list[Probe], values: Array) -> Array:
         parts = []
-        for location in locations:
-            nodes = self.space.owned_index(location.nodes)
-            parts.append(location.weights[nodes >= 0] @ values[nodes[nodes >= 0]])
-        return total(self.space.comm, np.array(parts))
+        for probe in probes:
+            nodes = self.mesh.owned_index(np.array(probe.input_indices))
+            parts.append(np.array(probe.weights)[nodes >= 0] @ values[nodes[nodes >= 0]])
+        return total(self.mesh.comm, np.array(parts))
 
-    def _traces(self, locations: list[Location]) -> list[Trace]:
-        probes = [Probe(tuple(at.nodes.tolist()), tuple(at.weights.tolist())) for at in locations]
-        if self._stream is not None:
-            return [self._stream.trace(probe, 0.0) for probe in probes]
-        values = self._read(locations, self.histories) if self._kept else ()
-        times = np.array(self.times)
+    def _traces(self, probes: list[Probe]) -> list[Trace]:
+        """Return each probe's history, or nothing if the histories were too large to keep."""
+        values, times = self._read(probes, self.histories) if self._kept else (), np.array(self.times)
         return [Trace.of_probe(probe, times, row) for probe, row in zip(probes, values, strict=False)]
 
-    def _shortfall(self, hardness: Reading) -> Reading:
+    def _surrogate(self, hardness: QuantityOfInterest) -> QuantityOfInterest:
         """The stand-in for a depth that is not there. It is negative however hot a steel gets that cannot harden."""
-        extremes, limit = self.extremes.readings(self.body), self.model.spec.output.hardness_limit
-        too_cold = extremes["peak_degC"].shortfall(self.steel.ae3, extremes["lowest_degC"].value + ZERO_CELSIUS)
-        return Reading.combining(lambda v: smaller(v[0], 0.0) + v[1] / limit - 1, [too_cold, hardness])
+        extremes, limit = self.extremes.results(self.body), self.model.spec.output.hardness_limit
+        too_cold = extremes["peak_degC"].surrogate(self.steel.ae3, extremes["lowest_degC"].value + ZERO_CELSIUS)
+        return QuantityOfInterest.combining(lambda v: smaller(v[0], 0.0) + v[1] / limit - 1, [too_cold, hardness])
 
-    def readings(self) -> dict[str, Reading | None]:
+    def results(self) -> dict[str, QuantityOfInterest | None]:
         spec, line = self.model.spec, self.line
         hardness, limit = line.fields["hardness"], spec.output.hardness_limit
-        wanted = any(target.result[:2] == ("bodies", self.space.bodies[self.body]) for target in spec.targets)
+        wanted = any(target.result[:2] == ("bodies", self.mesh.bodies[self.body]) for target in spec.targets)
 
-        def at(place: int) -> Reading:
+        def at(place: int) -> QuantityOfInterest:
             return (
                 hardness_of(self.steel, line.traces[place], True)
                 if wanted and line.traces
-                else Reading(float(hardness[place]))
+                else QuantityOfInterest(float(hardness[place]))
             )
 
         hard = np.flatnonzero(hardness >= limit)
         if not len(hard):
-            depth = self._shortfall(at(0))
+            depth = self._surrogate(at(0))
         elif hard[-1] == len(hardness) - 1:
-            depth = Reading(float(line.depths[-1]))
+            depth = QuantityOfInterest(float(line.depths[-1]))
         else:
             upper, lower, (first, second) = at(hard[-1]), at(hard[-1] + 1), line.depths[hard[-1] : hard[-1] + 2]
-            depth = Reading.combining(
+            depth = QuantityOfInterest.combining(
                 lambda v: first + (second - first) * (v[0] - limit) / (v[0] - v[1]), [upper, lower]
             )
         return {"hardened_depth_m": depth, "surface_hardness_HV": at(0)}

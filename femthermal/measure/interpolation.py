@@ -8,10 +8,10 @@ from scipy import sparse
 from femthermal.arrays import Array
 
 
-def interpolation_matrix(times: Array, jumps: Collection[float], wanted: Array) -> sparse.csr_array:
+def interpolation_matrix(times: Array, discontinuities: Collection[float], wanted: Array) -> sparse.csr_array:
     """From values at `times` to those at `wanted`: cubic, but never across a jump in the forcing."""
     wanted = np.clip(wanted, times[0], times[-1])
-    fences = np.unique([0, *np.flatnonzero(np.isin(times, list(jumps))), len(times) - 1])
+    fences = np.unique([0, *np.flatnonzero(np.isin(times, list(discontinuities))), len(times) - 1])
     interval = np.clip(np.searchsorted(times, wanted) - 1, 0, len(times) - 2)
     stretch = np.searchsorted(fences, interval, side="right") - 1
     low, high = fences[stretch], fences[stretch + 1]

@@ -5,91 +5,100 @@ from functools import cached_property
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.case.units import ZERO_CELSIUS
-from femthermal.measure.bearings import Bearings
+from femthermal.measure.axes import MeasurementAxes
 from femthermal.measure.extremes import Extremes, hottest
-from femthermal.measure.reading import Reading
+from femthermal.measure.quantity_of_interest import QuantityOfInterest
 from femthermal.measure.zone import Level, Zone
-from femthermal.parallel import largest
-from femthermal.solve.marching import Frame
-from femthermal.solve.memory import Memory
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import largest
+from femthermal.solve.checkpoint_fields import CheckpointFields
+from femthermal.solve.integrator import TimeLevel
+from femthermal.units import ZERO_CELSIUS
 
 
 class IsothermLog:
-    memory = Memory(shared={"sizes": "sizes"})
+    checkpoint_fields = CheckpointFields(shared={"sizes": "sizes"})
 
-    def __init__(self, model: Model, bearings: Bearings, kelvin: float, body: str | None) -> None:
-        self.model, self.space, self.bearings, self.kelvin = (
+    def __init__(self, model: Model, axes: MeasurementAxes, kelvin: float, body: str | None) -> None:
+        self.model, self.mesh, self.axes, self.kelvin = (
             model,
-            model.space,
-            bearings,
+            model.mesh,
+            axes,
             kelvin,
         )
-        names = self.space.bodies
+        names = self.mesh.bodies
         self.bodies = list(range(len(names))) if body is None else [names.index(body)]
         self.levels = [Level.of(model, body, self.kelvin) for body in self.bodies]
-        self.top = 0.0 if body is None else bearings.top_of(self.bodies[0])
+        self.top = 0.0 if body is None else axes.top_of(self.bodies[0])
         self.sizes: list[tuple[float, float, float, float]] = []
         """Time, length, width and depth after each step; 0 while there is no zone."""
-        self.longest: Reading | None = None
-        self.latest: dict[str, Reading | None] = {}
+        self.longest: QuantityOfInterest | None = None
+        self._latest: dict[str, QuantityOfInterest | None] = {}
+        self._observed = -1
 
-    def _depth(self, zone: Zone, steps: Indices | int) -> Reading | None:
-        deepest = zone.furthest(lambda nodes: self.bearings.depths[nodes], steps)
+    def _depth(self, zone: Zone, steps: Indices | int) -> QuantityOfInterest | None:
+        deepest = zone.furthest(lambda nodes: self.axes.depths[nodes], steps)
         return deepest and deepest.scaled(1.0, -self.top)
 
-    def _extent(self, zone: Zone, direction: Array, steps: Indices | int) -> Reading | None:
-        space = self.space
-        if space.cell.dimension == 1:
+    def _extent(self, zone: Zone, direction: Array, steps: Indices | int) -> QuantityOfInterest | None:
+        mesh = self.mesh
+        if mesh.cell.dimension == 1:
             return None
-        forwards = zone.furthest(lambda nodes: space.points[nodes] @ direction, steps)
+        forwards = zone.furthest(lambda nodes: mesh.points[nodes] @ direction, steps)
         if forwards is None or self._is_halved(direction):
             return forwards and forwards.scaled(2.0 * np.sign(direction.sum()))
-        backwards = zone.furthest(lambda nodes: space.points[nodes] @ -direction, steps)
+        backwards = zone.furthest(lambda nodes: mesh.points[nodes] @ -direction, steps)
         return backwards and forwards - backwards.scaled(-1.0)
 
     def _is_halved(self, direction: Array) -> bool:
-        return self.space.axisymmetric or (self.space.copies == 2 and abs(direction[1]) > 0.99)
+        return self.mesh.axisymmetric or (self.mesh.symmetry_factor == 2 and abs(direction[1]) > 0.99)
 
     @cached_property
     def _width_direction(self) -> Array | None:
-        if self.space.geometry.model == "planar" and self.bearings.travels:
+        if self.mesh.geometry.model == "planar" and self.axes.travels:
             return None
-        return np.abs(self.bearings.across) if self.space.copies == 2 else self.bearings.across
+        return np.abs(self.axes.across) if self.mesh.symmetry_factor == 2 else self.axes.across
 
-    def _width(self, zone: Zone, steps: Indices | int) -> Reading | None:
+    def _width(self, zone: Zone, steps: Indices | int) -> QuantityOfInterest | None:
         return None if self._width_direction is None else self._extent(zone, self._width_direction, steps)
 
-    def observe(self, frame: Frame) -> None:
-        if frame.taken is None and not self.model.spec.transient:
+    def sizes_at(self, time_level: TimeLevel) -> dict[str, QuantityOfInterest | None]:
+        """Return the zone's sizes at the present time level, whether or not it has been shown that level yet."""
+        self.observe(time_level)
+        return self._latest
+
+    def observe(self, time_level: TimeLevel) -> None:
+        if time_level.index == self._observed:
             return
-        hot = frame.owned_where(lambda nodes: frame.state.temperature[nodes] >= self.kelvin - 1e-6)
-        zone = Zone.of(self.space, frame.state, self.levels, hot)
-        along = self.bearings.along(frame.taken.step.start if frame.taken else 0.0)
+        self._observed = time_level.index
+        if time_level.step_result is None and not self.model.spec.transient:
+            return
+        hot = time_level.owned_where(lambda nodes: time_level.state.temperature[nodes] >= self.kelvin - 1e-6)
+        zone = Zone.of(self.mesh, time_level.state, self.levels, hot)
+        along = self.axes.along(time_level.step_result.step.start if time_level.step_result else 0.0)
         if not self.model.spec.targets:
-            self.sizes.append((frame.time, *self._plain_sizes(zone, along)))
+            self.sizes.append((time_level.time, *self._plain_sizes(zone, along)))
             return
-        depth = self._depth(zone, frame.index)
+        depth = self._depth(zone, time_level.index)
         length = width = None
-        if depth is not None and self.space.cell.dimension > 1:
+        if depth is not None and self.mesh.cell.dimension > 1:
             zone = self._longest_piece(zone, along)
-            length, width = self._extent(zone, along, frame.index), self._width(zone, frame.index)
-        self.latest = {"length_m": length, "width_m": width, "depth_m": depth}
+            length, width = self._extent(zone, along, time_level.index), self._width(zone, time_level.index)
+        self._latest = {"length_m": length, "width_m": width, "depth_m": depth}
         if length is not None and (self.longest is None or length.value > self.longest.value):
             self.longest = length
-        self.sizes.append((frame.time, *(size.value if size else 0.0 for size in (length, width, depth))))  # type: ignore[arg-type]
+        self.sizes.append((time_level.time, *(size.value if size else 0.0 for size in (length, width, depth))))  # type: ignore[arg-type]
 
     def _plain_sizes(self, zone: Zone, along: Array) -> tuple[float, float, float]:
         """Length, width and depth, without what a fit needs to differentiate them."""
-        space = self.space
-        depth = largest(space.comm, float(zone.reach(self.bearings.depths).max(initial=-np.inf)))
-        if depth == -np.inf or space.cell.dimension == 1:
+        mesh = self.mesh
+        depth = largest(mesh.comm, float(zone.reach(self.axes.depths).max(initial=-np.inf)))
+        if depth == -np.inf or mesh.cell.dimension == 1:
             return 0.0, 0.0, max(depth - self.top, 0.0)
         directions = [along, *([] if self._width_direction is None else [self._width_direction])]
-        places = self._longest_piece(zone, along).reach(space.points) @ np.transpose(directions)
+        places = self._longest_piece(zone, along).reach(mesh.points) @ np.transpose(directions)
         ends = np.array([places.max(axis=0, initial=-np.inf), -places.min(axis=0, initial=np.inf)])
-        ends = np.max(space.comm.allgather(ends), axis=0) if space.comm.size > 1 else ends
+        ends = np.max(mesh.comm.allgather(ends), axis=0) if mesh.comm.size > 1 else ends
         sizes = [
             2 * pair.max() if self._is_halved(way) else pair.sum() for way, pair in zip(directions, ends.T, strict=True)
         ]
@@ -97,23 +106,29 @@ class IsothermLog:
 
     def _longest_piece(self, zone: Zone, along: Array) -> Zone:
         """Two beams, or a beam that has jumped, leave separate pools."""
-        if self.bearings.single_pool:
+        if self.axes.single_pool:
             return zone
-        labels, places = zone.pieces(), self.space.points[zone.inner] @ along
+        labels, places = zone.pieces(), self.mesh.points[zone.inner] @ along
         local = {label: (places[labels == label].min(), places[labels == label].max()) for label in np.unique(labels)}
         ends: dict[int, list[float]] = {}
-        for pieces in self.space.comm.allgather(local):
+        for pieces in self.mesh.comm.allgather(local):
             for label, pair in pieces.items():
                 ends.setdefault(label, []).extend(pair)
         return zone[labels == max(sorted(ends), key=lambda label: np.ptp(ends[label]))]
 
-    def _longest(self) -> Reading | None:
+    def _longest(self) -> QuantityOfInterest | None:
         """After a restart, the longest may be known by its value alone."""
         length = max((size[1] for size in self.sizes), default=0.0)
-        return self.longest if self.longest and self.longest.value >= length else Reading(length) if length else None
+        return (
+            self.longest
+            if self.longest and self.longest.value >= length
+            else QuantityOfInterest(length)
+            if length
+            else None
+        )
 
-    def readings(self, extremes: Extremes) -> dict[str, Reading | None]:
-        zone = Zone.of(self.space, extremes.envelope, self.levels)
+    def results(self, extremes: Extremes) -> dict[str, QuantityOfInterest | None]:
+        zone = Zone.of(self.mesh, extremes.envelope, self.levels)
         depth = self._depth(zone, extremes.peak_step)
         if depth is not None:
             return {
@@ -121,6 +136,6 @@ class IsothermLog:
                 "width_m": self._width(zone, extremes.peak_step),
                 "length_m": self._longest(),
             }
-        start = hottest(self.space, self.bodies, extremes.lowest, extremes.lowest_step, sign=-1).value + ZERO_CELSIUS
-        stand_in = hottest(self.space, self.bodies, extremes.peak, extremes.peak_step).shortfall(self.kelvin, start)
+        start = hottest(self.mesh, self.bodies, extremes.lowest, extremes.lowest_step, sign=-1).value + ZERO_CELSIUS
+        stand_in = hottest(self.mesh, self.bodies, extremes.peak, extremes.peak_step).surrogate(self.kelvin, start)
         return dict.fromkeys(("depth_m", "width_m", "length_m"), stand_in)

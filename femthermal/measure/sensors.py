@@ -6,57 +6,112 @@ from functools import cached_property
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.measure.reading import Reading
-from femthermal.measure.streaming import Stream
+from femthermal.case.spec import Spec
+from femthermal.materials.tables import TEMPERATURE
+from femthermal.measure.quantity_of_interest import QuantityOfInterest
 from femthermal.measure.traces import Trace
-from femthermal.parallel import total
-from femthermal.solve.marching import Frame
-from femthermal.solve.memory import Memory
-from femthermal.solve.model import Model
-from femthermal.solve.probes import ProbeSet, sensor_probes
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import total
+from femthermal.solve.checkpoint_fields import CheckpointFields
+from femthermal.solve.integrator import TimeLevel
+from femthermal.solve.probes import Probe, ProbeSet
+from femthermal.units import ZERO_CELSIUS
+
+# A straight line between two rows may miss a sensor by this much, in units of the step tolerance x its range.
+_ROW_ERROR = 0.02
+_ROW_HALVINGS = 4
+_TIMED_RESULTS = ("peak_time_s", "freezing_starts_s", "freezing_ends_s", "t85_s")
+
+
+def sensor_probes(model: Model) -> tuple[dict[str, Probe], dict[str, Probe]]:
+    """Return a probe for each sensor's temperature; and for those in a body that can melt, one for how far it has."""
+    thermometers, melting = {}, {}
+    for name, location in model.discretisation.sensors.items():
+        nodes = tuple(location.nodes.tolist()), tuple(location.weights.tolist())
+        thermometers[name] = Probe(*nodes, TEMPERATURE)
+        if model.substances[location.body].melts:
+            melting[name] = Probe(*nodes, model.tables.bodies[location.body].progress)
+    return thermometers, melting
+
+
+def even_times(spec: Spec) -> Array:
+    """List the times that `output.every` asks for, and the end."""
+    every = spec.output.every or spec.end
+    return np.append(every * np.arange(np.ceil(spec.end / every - 1e-6)), spec.end)
 
 
 class SensorLog:
-    memory = Memory(shared={"times": "times"}, summed={"rows": "rows"})
+    """Reads the sensors at every time level. All ranks first ask it for results together, after the last step."""
 
-    def __init__(self, model: Model, jumps: Collection[float]) -> None:
-        self.model, self.jumps = model, jumps
+    checkpoint_fields = CheckpointFields(shared={"times": "times"}, summed={"rows": "rows"})
+
+    def __init__(self, model: Model, discontinuities: Collection[float]) -> None:
+        self.model, self.discontinuities = model, discontinuities
         self.thermometers, self.melt_probes = sensor_probes(model)
         self._probes = [*self.thermometers.values(), *self.melt_probes.values()]
-        self._set = ProbeSet(model.space, self._probes)
+        self._set = ProbeSet(model.mesh, self._probes)
         self.times: list[float] = []
         self.rows: list[Array] = []
+        """This rank's part of what each probe read, at each of the `times`."""
 
-    def observe(self, frame: Frame) -> None:
-        self.times.append(frame.time)
-        self.rows.append(self._set.read(frame.state))
-        self._state = frame.state
+    def observe(self, time_level: TimeLevel) -> None:
+        self.times.append(time_level.time)
+        self.rows.append(self._set.read(time_level.state))
 
     @cached_property
     def _traces(self) -> list[Trace]:
-        """The thermometers', then the melt probes'."""
-        if self.model.spec.moving_frame:
-            stream = Stream(self.model, self._state)
-            starts = [self.model.spec.sensors[name].xyz[0] for name in (*self.thermometers, *self.melt_probes)]
-            return [stream.trace(probe, x) for probe, x in zip(self._probes, starts, strict=True)]
-        table, times = total(self.model.space.comm, np.array(self.rows)), np.array(self.times)
-        return [Trace.of_probe(probe, times, row, self.jumps) for probe, row in zip(self._probes, table.T, strict=True)]
+        """The histories of the thermometers, and then those of the melt probes."""
+        table, times = total(self.model.mesh.comm, np.array(self.rows)), np.array(self.times)
+        pairs = zip(self._probes, table.T, strict=True)
+        return [Trace.of_probe(probe, times, values, self.discontinuities) for probe, values in pairs]
+
+    @property
+    def final_time(self) -> float:
+        return self.model.spec.end
 
     def trace(self, name: str) -> Trace:
-        """Of its temperature. The first call is made by all ranks together, after the last step."""
+        """Return the history of a sensor's temperature, in K."""
         return self._traces[list(self.thermometers).index(name)]
 
-    def readings(self, name: str) -> dict[str, Reading | None]:
-        spec, trace = self.model.spec, self.trace(name)
-        final = trace.celsius_at(Stream.duration(spec) if spec.moving_frame else spec.end)
-        timeless: dict[str, Reading | None] = dict.fromkeys(
-            ("peak_time_s", "freezing_starts_s", "freezing_ends_s", "t85_s")
-        )
-        found = {"final_degC": final, "peak_degC": final, **timeless}
-        if spec.study.kind != "steady":
-            found["peak_degC"], found["peak_time_s"] = trace.peak()
-            found["t85_s"] = trace.t85()
-            if name in self.melt_probes:
-                melt = self._traces[len(self.thermometers) + list(self.melt_probes).index(name)]
-                found["freezing_starts_s"], found["freezing_ends_s"] = melt.falling(1.0), melt.falling(0.0)
+    def results(self, name: str) -> dict[str, QuantityOfInterest | None]:
+        """Return a sensor's numbers, by their names in summary.json."""
+        trace = self.trace(name)
+        found = {"final_degC": trace.celsius_at(self.final_time), "peak_degC": None, **dict.fromkeys(_TIMED_RESULTS)}
+        found["peak_degC"], found["peak_time_s"] = trace.peak()
+        found["t85_s"] = trace.t85()
+        if name in self.melt_probes:
+            melt = self._traces[len(self.thermometers) + list(self.melt_probes).index(name)]
+            found["freezing_starts_s"], found["freezing_ends_s"] = melt.falling(1.0), melt.falling(0.0)
         return found
+
+    def table(self) -> tuple[Array, dict[str, Array]]:
+        """Return the times of the rows of sensors.csv, and each sensor's temperature then in degC."""
+        times = self._row_times()
+        return times, {name: self.trace(name).at(times) - ZERO_CELSIUS for name in self.thermometers}
+
+    def _row_times(self) -> Array:
+        """Without `every`, rows are added between steps wherever a straight line would not follow a sensor."""
+        spec, allowed = self.model.spec, _ROW_ERROR * self.model.discretisation.resolution.tolerance
+        if spec.output.every:
+            return even_times(spec)
+        times = np.array(self.times)
+        for _ in range(_ROW_HALVINGS):
+            middles, bent = (times[1:] + times[:-1]) / 2, np.zeros(len(times) - 1, bool)
+            for trace in map(self.trace, self.thermometers):
+                values = trace.at(times)
+                bent |= np.abs(trace.at(middles) - (values[1:] + values[:-1]) / 2) > allowed * np.ptp(values) + 1e-9
+            times = np.sort(np.concatenate([times, middles[bent]]))
+        measured = np.unique(np.concatenate([[], *(series.abscissae for series in spec.series)]).clip(0, spec.end))
+        merged = np.union1d(times, measured)
+        return merged[np.append(np.diff(merged) > 1e-10 * merged[1:], True)]
+
+
+class SteadySensorLog(SensorLog):
+    """The sensors of a steady state, which has one value and no history."""
+
+    def results(self, name: str) -> dict[str, QuantityOfInterest | None]:
+        final = self.trace(name).celsius_at(0.0)
+        return {"final_degC": final, "peak_degC": final, **dict.fromkeys(_TIMED_RESULTS)}
+
+    def table(self) -> tuple[Array, dict[str, Array]]:
+        return np.zeros(1), {name: self.trace(name).values[-1:] - ZERO_CELSIUS for name in self.thermometers}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.units import ZERO_CELSIUS
 from femthermal.measure.interpolation import interpolation_matrix
-from femthermal.measure.reading import Reading, Sample, crossing_time
+from femthermal.measure.quantity_of_interest import QuantityOfInterest, Sample, crossing_time
 from femthermal.solve.probes import Probe
+from femthermal.units import ZERO_CELSIUS
 
 
 @dataclass(frozen=True)
@@ -19,19 +19,19 @@ class Trace:
     values: Array
     source: Callable[[int], tuple[Probe, int]]
     """The probe and the frame that each value was read from."""
-    jumps: Collection[float] = ()
+    discontinuities: Collection[float] = ()
 
     @classmethod
-    def of_probe(cls, probe: Probe, times: Array, values: Array, jumps: Collection[float] = ()) -> "Trace":
+    def of_probe(cls, probe: Probe, times: Array, values: Array, discontinuities: Collection[float] = ()) -> "Trace":
         """Read once in each frame."""
-        return cls(times, values, lambda frame: (probe, frame), jumps)
+        return cls(times, values, lambda index: (probe, index), discontinuities)
 
     def samples(self, *places: int) -> list[Sample]:
         return [Sample(*self.source(int(place)), self.values[place]) for place in places]
 
     def at(self, times: Array) -> Array:
         """Between two values it passes them only next to a true peak: a cubic would overshoot at a melting point."""
-        cubic = interpolation_matrix(self.times, self.jumps, times) @ self.values
+        cubic = interpolation_matrix(self.times, self.discontinuities, times) @ self.values
         later = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
         near = self.values[np.clip(later[:, None] + np.arange(-2, 2), 0, len(self.values) - 1)]
         rises = np.diff(near, axis=1)
@@ -39,19 +39,21 @@ class Trace:
         turns = (rises.max(axis=1) > flat) & (rises.min(axis=1) < -flat)
         return np.where(turns, cubic, np.clip(cubic, near[:, 1:3].min(axis=1), near[:, 1:3].max(axis=1)))
 
-    def celsius_at(self, time: float) -> Reading:
+    def celsius_at(self, time: float) -> QuantityOfInterest:
         later = int(np.clip(np.searchsorted(self.times, time), 1, len(self.times) - 1))
         first, second = self.times[later - 1 : later + 1]
         share = min((time - first) / (second - first), 1.0) if second > first else 1.0
-        return Reading.of(lambda v: (1 - share) * v[0] + share * v[1] - ZERO_CELSIUS, self.samples(later - 1, later))
+        return QuantityOfInterest.of(
+            lambda v: (1 - share) * v[0] + share * v[1] - ZERO_CELSIUS, self.samples(later - 1, later)
+        )
 
-    def peak(self) -> tuple[Reading, Reading]:
+    def peak(self) -> tuple[QuantityOfInterest, QuantityOfInterest]:
         """In degC, and its time: on a parabola through the three highest values, unless the forcing jumps there."""
         values, times = self.values, self.times
         top = int(np.argmax(values >= values.max() * (1 - 1e-12)))  # the first, if only rounding tells them apart
-        smooth = 1 < top < len(times) - 1 and times[top] not in self.jumps
+        smooth = 1 < top < len(times) - 1 and times[top] not in self.discontinuities
         if not smooth or values[top] - max(values[top - 1], values[top + 1]) < 1e-12 * values[top]:
-            return Reading.of(lambda v: v[0] - ZERO_CELSIUS, self.samples(top)), Reading(
+            return QuantityOfInterest.of(lambda v: v[0] - ZERO_CELSIUS, self.samples(top)), QuantityOfInterest(
                 times[top], instants=((times[top], 1.0),)
             )
         before, after = times[top] - times[top - 1], times[top + 1] - times[top]
@@ -63,10 +65,13 @@ class Trace:
             return v[1] - slope**2 / (4 * bend) - ZERO_CELSIUS, times[top] - slope / (2 * bend)
 
         samples = self.samples(top - 1, top, top + 1)
-        height, when = Reading.of(lambda v: vertex(v)[0], samples), Reading.of(lambda v: vertex(v)[1], samples)
+        height, when = (
+            QuantityOfInterest.of(lambda v: vertex(v)[0], samples),
+            QuantityOfInterest.of(lambda v: vertex(v)[1], samples),
+        )
         return height, replace(when, instants=((when.value, 1.0),))
 
-    def falling(self, level: float) -> Reading | None:
+    def falling(self, level: float) -> QuantityOfInterest | None:
         """The last time that it fell through a level. If it is still above, the stand-in extends its last step."""
         above = np.flatnonzero(self.values > level)
         if not len(above):
@@ -76,6 +81,6 @@ class Trace:
             return None
         return crossing_time(level, self.samples(place, place + 1), self.times[place : place + 2], above[-1] == place)
 
-    def t85(self) -> Reading | None:
+    def t85(self) -> QuantityOfInterest | None:
         at_800, at_500 = (self.falling(celsius + ZERO_CELSIUS) for celsius in (800, 500))
         return at_500 - at_800 if at_800 and at_500 and at_500.value > at_800.value else None

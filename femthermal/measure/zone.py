@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.geometry.space import Space
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.materials.tables import TEMPERATURE
 from femthermal.measure.edges import Edges
-from femthermal.measure.reading import Reading, Sample, crossing
-from femthermal.parallel import largest
-from femthermal.solve.model import Model
+from femthermal.measure.quantity_of_interest import QuantityOfInterest, Sample, crossing
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import largest
 from femthermal.solve.probes import Probe
 from femthermal.solve.state import State
 
@@ -21,7 +21,7 @@ class Level:
     """A temperature as one body's nodes show it."""
 
     body: int
-    channel: int
+    quantity: int
     value: float
     kelvin: float
 
@@ -42,32 +42,34 @@ class Level:
 class Zone:
     """Edges from each owned node in the zone to each of its neighbours, itself included."""
 
-    space: Space
+    mesh: DistributedMesh
     inner: Indices
     outer: Indices
     inner_values: Array
     outer_values: Array
     levels: Array
-    channels: Indices
+    quantities: Indices
 
     @classmethod
-    def of(cls, space: Space, state: State, levels: list[Level], among: Indices | None = None) -> "Zone":
+    def of(cls, mesh: DistributedMesh, state: State, levels: list[Level], among: Indices | None = None) -> "Zone":
         """`among` are the only owned nodes that may be in it."""
         parts = []
         for level in levels:
-            nodes = np.flatnonzero(state.temperature[: space.owned] >= level.kelvin - 1e-6) if among is None else among
-            edges = Edges.around(space, level.body, nodes[state.channel(level.channel, nodes) >= level.value])
+            nodes = (
+                np.flatnonzero(state.temperature[: mesh.num_owned] >= level.kelvin - 1e-6) if among is None else among
+            )
+            edges = Edges.around(mesh, level.body, nodes[state.quantity(level.quantity, nodes) >= level.value])
             inner, outer = edges.starts, edges.ends
             values = [
-                state.temperature[n] if level.channel == TEMPERATURE else state.channel(level.channel, n)
+                state.temperature[n] if level.quantity == TEMPERATURE else state.quantity(level.quantity, n)
                 for n in (inner, outer)
             ]
-            parts.append((inner, outer, *values, np.full(len(inner), level.value), np.full(len(inner), level.channel)))
-        return cls(space, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+            parts.append((inner, outer, *values, np.full(len(inner), level.value), np.full(len(inner), level.quantity)))
+        return cls(mesh, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def __getitem__(self, edges: Array) -> "Zone":
-        columns = self.inner, self.outer, self.inner_values, self.outer_values, self.levels, self.channels
-        return Zone(self.space, *(column[edges] for column in columns))
+        columns = self.inner, self.outer, self.inner_values, self.outer_values, self.levels, self.quantities
+        return Zone(self.mesh, *(column[edges] for column in columns))
 
     @property
     def leaving(self) -> Array:
@@ -86,9 +88,9 @@ class Zone:
 
     def outline(self) -> Array:
         """The points at which edges leave the zone."""
-        return self[self.leaving].reach(self.space.points)
+        return self[self.leaving].reach(self.mesh.points)
 
-    def furthest(self, measure: Callable[[Indices], Array], steps: Indices | int) -> Reading | None:
+    def furthest(self, measure: Callable[[Indices], Array], steps: Indices | int) -> QuantityOfInterest | None:
         """The largest that a `measure` of nodes gets in the zone, over all ranks. `steps`: when each node was read."""
         local: tuple[float, ...] = (-np.inf,)
         if len(self.inner):
@@ -102,19 +104,19 @@ class Zone:
                 reached[edge],
                 near[edge],
                 far[edge],
-                self.channels[edge],
-                *self.space.numbers[nodes],
+                self.quantities[edge],
+                *self.mesh.input_indices[nodes],
                 *when,
                 *values,
             )
-        found = largest(self.space.comm, local)
+        found = largest(self.mesh.comm, local)
         if found[0] == -np.inf:
             return None
-        _, near, far, channel, first, second, first_step, second_step, inner_value, outer_value, level = found
+        _, near, far, quantity, first, second, first_step, second_step, inner_value, outer_value, level = found
         if outer_value >= level:
-            return Reading(float(near))
+            return QuantityOfInterest(float(near))
         samples = [
-            Sample(Probe((int(number),), channel=int(channel)), int(step), value)
+            Sample(Probe((int(number),), quantity=int(quantity)), int(step), value)
             for number, step, value in ((first, first_step, inner_value), (second, second_step, outer_value))
         ]
         return crossing(level, samples, (near, far))
@@ -130,16 +132,16 @@ class Zone:
             labels = csgraph.connected_components(graph, directed=False)[1]
             return numbers, numbers[np.unique(labels, return_index=True)[1]][labels]
 
-        space, inside = self.space, ~self.leaving
-        numbers, labels = join(space.numbers[self.inner[inside]], space.numbers[self.outer[inside]])
-        if space.comm.size > 1:
-            across = inside & (self.outer >= space.owned)
-            border = space.numbers[np.concatenate([self.inner[across], self.outer[across]])]
+        mesh, inside = self.mesh, ~self.leaving
+        numbers, labels = join(mesh.input_indices[self.inner[inside]], mesh.input_indices[self.outer[inside]])
+        if mesh.comm.size > 1:
+            across = inside & (self.outer >= mesh.num_owned)
+            border = mesh.input_indices[np.concatenate([self.inner[across], self.outer[across]])]
             links = np.concatenate(
-                space.comm.allgather(np.stack([border, labels[np.searchsorted(numbers, border)]])), axis=1
+                mesh.comm.allgather(np.stack([border, labels[np.searchsorted(numbers, border)]])), axis=1
             )
             if links.size:
                 linked, merged = join(*links)
                 place = np.minimum(np.searchsorted(linked, labels), len(linked) - 1)
                 labels = np.where(linked[place] == labels, merged[place], labels)
-        return labels[np.searchsorted(numbers, space.numbers[self.inner])]
+        return labels[np.searchsorted(numbers, mesh.input_indices[self.inner])]

@@ -146,13 +146,13 @@ class Microstructure:
 
     def _austenitise(self, ramp: Ramp) -> None:
         old = self._flat("austenite")[ramp.nodes]
-        surviving = surviving_share(self.steel, old, ramp)
-        new = 1 - (1 - old) * surviving
+        transmittance = surviving_share(self.steel, old, ramp)
+        new = 1 - (1 - old) * transmittance
         self._flat("austenite")[ramp.nodes] = new
         for name in ("untreated", *_PRODUCTS, *_COOLING):
-            self._flat(name)[ramp.nodes] *= surviving
+            self._flat(name)[ramp.nodes] *= transmittance
         # Fresh austenite starts its reactions from zero, and the old loses its nuclei as they dissolve.
-        remembered = surviving * share(old, new)
+        remembered = transmittance * share(old, new)
         for name in _PROGRESS:
             self._flat(name)[ramp.nodes] *= remembered
 

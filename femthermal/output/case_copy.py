@@ -50,7 +50,7 @@ def as_run(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
     """The tables, and the files that they name, by their new names."""
     spec, data = spec_of(case), expanded(case)
     for section in SECTIONS:
-        if section != "fit" or spec.sought:
+        if section != "fit" or spec.resolved_unknowns:
             _fill(data.setdefault(section, {}), getattr(spec, section), spec, section)
     copies: dict[Path, str] = {}
     for path in spec.files.values():

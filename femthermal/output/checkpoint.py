@@ -14,14 +14,14 @@ import numpy as np
 from femthermal.arrays import Array
 from femthermal.errors import CaseError
 from femthermal.geometry.cells import CELLS
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.geometry.part import PartMesh
-from femthermal.geometry.space import Space
-from femthermal.measure.simulation import Simulation
 from femthermal.output.folder import ResultFolder
 from femthermal.output.writing import atomically, write_json
-from femthermal.parallel import on_root, together
-from femthermal.solve.stepper import Start
+from femthermal.runtime.parallel import on_root, together
+from femthermal.solve.stepper import StepState
 from femthermal.solve.steps import Step
+from femthermal.studies.simulation import Simulation
 
 if TYPE_CHECKING:
     from femthermal.inverse.progress import Progress
@@ -99,30 +99,32 @@ class Checkpoints:
         return parts[0] if parts else None
 
     def save_run(self, simulation: Simulation, others: dict[str, Any]) -> None:
-        """All ranks call this together, between steps. `others` are further objects with a `memory`."""
-        space, march = simulation.model.space, simulation.march
+        """All ranks call this together, between steps. `others` are further objects with `checkpoint_fields`."""
+        mesh, integrator = simulation.model.mesh, simulation.integrator
         common: dict[str, Any] = {
-            "steps": [(step.start, step.end, _SCHEMES.index(step.scheme)) for step in march.steps],
+            "steps": [(step.start, step.end, _SCHEMES.index(step.scheme)) for step in integrator.steps],
             "seconds": simulation.elapsed(),
-            "linear_iterations": march.stepper.newton.linear.iterations,
+            "linear_iterations": integrator.stepper.newton.linear.iterations,
         }
-        start = {"enthalpy": march.start.enthalpy, "rate": march.start.rate, "melted": march.start.melted}
-        nodal = {name: values[: space.owned] for name, values in start.items() if values is not None}
+        start = {"enthalpy": integrator.start.enthalpy, "rate": integrator.start.dH_dt, **integrator.start.internal}
+        nodal = {name: values[: mesh.num_owned] for name, values in start.items() if values is not None}
         for label, owner in _owners(simulation, others).items():
-            for store, values in zip((common, nodal), owner.memory.saved(owner, space), strict=True):
+            for store, values in zip((common, nodal), owner.checkpoint_fields.saved(owner, mesh), strict=True):
                 store |= {f"{label}/{name}": value for name, value in values.items()}
         generation = self.index.get("run", {}).get("generation", 0) + 1
 
         def write() -> None:
-            if space.comm.size > 1 or self.world.rank == 0:
-                self._write(f"{generation}-nodes-{space.comm.rank}", {"numbers": space.numbers[: space.owned], **nodal})
+            if mesh.comm.size > 1 or self.world.rank == 0:
+                self._write(
+                    f"{generation}-nodes-{mesh.comm.rank}", {"numbers": mesh.input_indices[: mesh.num_owned], **nodal}
+                )
             if self.world.rank == 0:
                 self._write(f"{generation}-common", common)
-                if generation == 1 and space.part is not None:
-                    self._write("mesh", _mesh_arrays(space.part))
+                if generation == 1 and mesh.whole.part is not None:
+                    self._write("mesh", _mesh_arrays(mesh.whole.part))
 
         together(self.world, write)
-        self.index["run"] = {"generation": generation, "pieces": space.comm.size}
+        self.index["run"] = {"generation": generation, "pieces": mesh.comm.size}
         on_root(self.world, lambda: self._commit(generation))
 
     def _commit(self, generation: int) -> None:
@@ -134,40 +136,41 @@ class Checkpoints:
     def restore_run(self, simulation: Simulation, others: dict[str, Any]) -> None:
         if "run" not in self.index:
             return
-        space, march = simulation.model.space, simulation.march
-        values = together(self.world, lambda: self._gather(space))
-        march.steps = [Step(start, end, _SCHEMES[int(scheme)]) for start, end, scheme in values["steps"].tolist()]  # type: ignore[arg-type]
-        rate = values["rate"][: space.owned] if "rate" in values else None
-        march.start = Start(values["enthalpy"][: space.owned], rate, values.get("melted"))
-        simulation.stepper.state.set(march.start.enthalpy)
+        mesh, integrator = simulation.model.mesh, simulation.integrator
+        values = together(self.world, lambda: self._gather(mesh))
+        integrator.steps = [Step(start, end, _SCHEMES[int(scheme)]) for start, end, scheme in values["steps"].tolist()]  # type: ignore[arg-type]
+        rate = values["rate"][: mesh.num_owned] if "rate" in values else None
+        internal = {name: values[name] for name in integrator.start.internal}
+        integrator.start = StepState(values["enthalpy"][: mesh.num_owned], rate, internal)
+        simulation.stepper.state.set(integrator.start.enthalpy)
         simulation.seconds = float(values["seconds"])
-        march.stepper.newton.linear.iterations = int(values["linear_iterations"])
+        integrator.stepper.newton.linear.iterations = int(values["linear_iterations"])
         for label, owner in _owners(simulation, others).items():
             own = {name.removeprefix(f"{label}/"): v for name, v in values.items() if name.startswith(f"{label}/")}
             with self._reading():
-                owner.memory.restore(owner, space, own)
+                owner.checkpoint_fields.restore(owner, mesh, own)
 
-    def _gather(self, space: Space) -> dict[str, Array]:
+    def _gather(self, mesh: DistributedMesh) -> dict[str, Array]:
         generation = self.index["run"]["generation"]
         values = self._read(f"{generation}-common")
         for rank in range(self.index["run"]["pieces"]):
             piece = self._read(f"{generation}-nodes-{rank}")
-            local = space.local_index(piece.pop("numbers"))
+            local = mesh.local_index(piece.pop("numbers"))
             here = local >= 0
             for name, column in piece.items():
                 if name not in values:
-                    values[name] = np.zeros((space.size, *column.shape[1:]), column.dtype)
+                    values[name] = np.zeros((mesh.num_local, *column.shape[1:]), column.dtype)
                 values[name][local[here]] = column[here]
         return values
 
 
 def _owners(simulation: Simulation, others: dict[str, Any]) -> dict[str, Any]:
-    march = simulation.march
+    integrator = simulation.integrator
     return {
         **simulation.monitors,
-        "bounds": march.bounds,
-        "controller": march.controller,
-        "newton": march.stepper.newton,
+        "bounds": integrator.bounds,
+        "controller": integrator.controller,
+        "newton": integrator.stepper.newton,
         **others,
     }
 

@@ -11,26 +11,26 @@ from femthermal.case.curves import ARGUMENTS, Table
 from femthermal.case.keys import set_written
 from femthermal.case.results import result_dimension
 from femthermal.case.spec import Series, Target
-from femthermal.case.units import ZERO_CELSIUS, reported, reported_unit
 from femthermal.inverse.data import Column, Data, Prediction
 from femthermal.inverse.estimate import Estimate
-from femthermal.inverse.parameters import Block
+from femthermal.inverse.parameters import ParameterBlock
 from femthermal.inverse.progress import Progress
 from femthermal.output.case_copy import as_run, write_toml
 from femthermal.output.folder import ResultFolder
 from femthermal.output.tables import Columns, file_name, write_csv
+from femthermal.units import ZERO_CELSIUS, reported, reported_unit
 
 
-def curve_file(block: Block) -> str:
-    return f"unknowns/{file_name(block.sought.name)}.csv"
+def curve_file(block: ParameterBlock) -> str:
+    return f"unknowns/{file_name(block.unknown.name)}.csv"
 
 
-def _curve_table(block: Block, x: Array, band: tuple[Array, Array]) -> Columns:
-    dimension, copies = block.sought.quantity.dimension, 2 if block.sought.layers else 1
-    grids = (block.layer_edges.repeat(2)[1:-1],) if block.sought.layers else block.grids
+def _curve_table(block: ParameterBlock, x: Array, band: tuple[Array, Array]) -> Columns:
+    dimension, copies = block.unknown.quantity.dimension, 2 if block.unknown.layers else 1
+    grids = (block.layer_edges.repeat(2)[1:-1],) if block.unknown.layers else block.grids
     arguments = {
         f"{name} [{reported_unit(ARGUMENTS[name])}]": reported(grid.ravel(), ARGUMENTS[name])
-        for name, grid in zip(block.sought.over, grids, strict=True)
+        for name, grid in zip(block.unknown.over, grids, strict=True)
     }
     values = (reported(v.repeat(copies), dimension) for v in (block.physical(x), *band))
     return arguments | dict(zip((f"value [{reported_unit(dimension)}]", "lower", "upper"), values, strict=True))
@@ -41,27 +41,32 @@ def write_unknowns(folder: ResultFolder, case: Case, progress: Progress, estimat
     entries: dict[str, Any] = {}
     fitted, _ = as_run(case)
     for block, part in progress.parameters.parts():
-        sought, x = block.sought, progress.x[part]
-        unit, value = reported_unit(sought.quantity.dimension), block.value(x)
+        unknown, x = block.unknown, progress.x[part]
+        unit, value = reported_unit(unknown.quantity.dimension), block.value(x)
         if isinstance(value, Table):
             band = estimate.band(block, part) if estimate else (np.nan * x, np.nan * x)
             write_csv(folder.claim(curve_file(block)), _curve_table(block, x, band))
-            entries[sought.name] = {"file": curve_file(block), "over": sought.over, "knots": block.shape, "unit": unit}
-            written: Any = {
-                "over": list(sought.over),
+            entries[unknown.name] = {
                 "file": curve_file(block),
-                "columns": list(range(1, len(sought.over) + 2)),
+                "over": unknown.over,
+                "knots": block.shape,
+                "unit": unit,
+            }
+            written: Any = {
+                "over": list(unknown.over),
+                "file": curve_file(block),
+                "columns": list(range(1, len(unknown.over) + 2)),
             }
             written |= {"outside": "zero"} if value.zero_outside else {}
         else:
             error = estimate and estimate.standard_error(block, part)
-            entries[sought.name] = {
-                "value": reported(value, sought.quantity.dimension),
+            entries[unknown.name] = {
+                "value": reported(value, unknown.quantity.dimension),
                 "standard_error": error,
                 "unit": unit,
             }
-            written = sought.quantity.written(float(np.real(value)))  # type: ignore[arg-type]
-        set_written(fitted, ".".join(sought.key), written)
+            written = unknown.quantity.written(float(np.real(value)))  # type: ignore[arg-type]
+        set_written(fitted, ".".join(unknown.key), written)
     write_toml(folder.claim("fitted.toml"), {k: v for k, v in fitted.items() if k not in ("unknowns", "fit", "limits")})
     return entries
 
@@ -69,16 +74,20 @@ def write_unknowns(folder: ResultFolder, case: Case, progress: Progress, estimat
 def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[dict[str, Any], dict[str, Columns]]:
     """The summary's `fit`, and its tables, from the study that is written. All ranks call this together."""
     fitted = estimate.fitted
-    progress, weights, count = fitted.progress, fitted.weights, fitted.progress.parameters.physical_count
+    progress, hyperparameters, count = (
+        fitted.progress,
+        fitted.hyperparameters,
+        fitted.progress.parameters.physical_count,
+    )
     data = Data(progress.parameters.spec, most_rows=np.inf)
-    prediction, detectors = predict(data), progress.x[count:].copy()
-    detectors[np.array([column.offset for column in data.limits], int)] = 0
-    predicted, records = data.predicted(prediction, detectors), {}
+    prediction, nuisance_parameters = predict(data), progress.x[count:].copy()
+    nuisance_parameters[np.array([column.offset for column in data.limits], int)] = 0
+    predicted, records = data.predicted(prediction, nuisance_parameters), {}
     tables: dict[str, Columns] = {
         "misfit": {"iteration": np.arange(len(progress.misfits)) + 1, "chi squared": progress.misfits}
     }
     chi_squared, points = 0.0, 0
-    for column, estimated in zip(data.columns, weights.noise, strict=True):
+    for column, estimated in zip(data.columns, hyperparameters.noise, strict=True):
         noise, ones = column.source.noise or estimated, data.ones[column.rows]
         if column not in data.limits:
             chi_squared += float((((predicted - data.values)[column.rows] / noise) ** 2).sum())
@@ -86,7 +95,7 @@ def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[
         record, table = _record(column, data.values[column.rows] / ones, predicted[column.rows] / ones, noise)
         for name, place in ("gain", column.gain), ("offset", column.offset):
             if place is not None and isinstance(column.source, Series):
-                value, error = detectors[place], estimate.deviations[count + place]
+                value, error = nuisance_parameters[place], estimate.deviations[count + place]
                 if column.source.part == "amplitude":
                     name, value, error = "gain", np.exp(value), np.exp(value) * error
                 shown = np.degrees(1.0) if column.source.part == "phase" else 1.0
@@ -95,16 +104,16 @@ def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[
             record["table"] = f"fit {file_name(column.name)}"
             tables[record["table"]] = table
         records[column.name] = record
-    curves = [block.sought.name for block in progress.parameters.blocks if block.knots]
+    curves = [block.unknown.name for block in progress.parameters.blocks if block.knots]
     summary = {
         "method": progress.method,
         "iterations": len(progress.misfits),
         "chi_squared": chi_squared,
         "points": points,
         "stopped_because": fitted.reason,
-        "effective_parameters": weights.effective_parameters,
+        "effective_parameters": hyperparameters.effective_parameters,
         "refinement": progress.refinement,
-        "regularisation": {name: r.weight for name, r in zip(curves, weights.roughnesses, strict=True)},
+        "regularisation": {name: r.weight for name, r in zip(curves, hyperparameters.regularisers, strict=True)},
         "correlations": estimate.correlations(),
         "records": records,
     }
@@ -120,7 +129,7 @@ def _record(column: Column, measured: Array, model: Array, noise: float) -> tupl
         unit = reported_unit(result_dimension(source.result))
         first, places, values = "time [s]", np.array(source.times), (measured, model)
     else:
-        first, places = "time [s]" if source.part == "temperature" else "frequency [Hz]", source.times
+        first, places = "time [s]" if source.part == "temperature" else "frequency [Hz]", source.abscissae
         if source.part == "amplitude":
             unit, values = "amplitude", (np.exp(measured), np.exp(model))
         elif source.part == "phase":

@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from femthermal.errors import CaseError, SolveError
 from femthermal.output.writing import atomically, cannot_write, remove_partial_files
-from femthermal.parallel import on_root
+from femthermal.runtime.parallel import on_root
 
 PRIVATE = ".femthermal"
 _TOP_FILES = (

@@ -3,14 +3,13 @@
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.units import ZERO_CELSIUS
 from femthermal.measure.freezing import Freezing
 from femthermal.measure.hardening import Hardening
-from femthermal.measure.simulation import Simulation
-from femthermal.measure.streaming import Stream
-from femthermal.measure.surveys import is_snapshot
+from femthermal.measure.table_monitors import is_snapshot
 from femthermal.output.vtk_files import FieldFiles
-from femthermal.solve.marching import Frame
+from femthermal.solve.integrator import TimeLevel
+from femthermal.studies.simulation import Simulation
+from femthermal.units import ZERO_CELSIUS
 
 
 class Snapshots:
@@ -18,31 +17,28 @@ class Snapshots:
 
     def __init__(self, simulation: Simulation, files: FieldFiles) -> None:
         self.simulation, self.files, self.model = simulation, files, simulation.model
-        times = simulation.landmarks.snapshots
+        times = simulation.breakpoints.snapshots
         self.times = times | {self.model.spec.end} if times else times
 
-    def observe(self, frame: Frame) -> None:
-        if is_snapshot(frame, self.times):
-            self.files.write(frame.time, self._fields(frame))
+    def observe(self, time_level: TimeLevel) -> None:
+        if is_snapshot(time_level, self.times):
+            self.files.write(time_level.time, self._fields(time_level))
 
-    def _fields(self, frame: Frame) -> dict[str, Array]:
-        model, state, owned = self.model, frame.state, slice(self.model.space.owned)
-        liquid = np.zeros(model.space.owned)
-        for body, (substance, channels) in enumerate(zip(model.substances, model.tables.bodies, strict=True)):
+    def _fields(self, time_level: TimeLevel) -> dict[str, Array]:
+        model, state, owned = self.model, time_level.state, slice(self.model.mesh.num_owned)
+        liquid = np.zeros(model.mesh.num_owned)
+        for body, (substance, quantities) in enumerate(zip(model.substances, model.tables.bodies, strict=True)):
             if substance.melts:
-                fraction = np.clip(state.channel(channels.liquid_fraction, owned), 0, 1)
-                liquid = np.maximum(liquid, fraction * (model.space.volumes[owned, body] > 0))
-        rate = 0.0 if frame.taken is None else frame.taken.rate
+                fraction = np.clip(state.quantity(quantities.liquid_fraction, owned), 0, 1)
+                liquid = np.maximum(liquid, fraction * (model.mesh.volumes[owned, body] > 0))
+        rate = 0.0 if time_level.step_result is None else time_level.step_result.dH_dt
         fields = {
             "temperature": state.temperature - ZERO_CELSIUS,
             "liquid_fraction": liquid,
             "peak_temperature": self.simulation.extremes.peak - ZERO_CELSIUS,
-            "cooling_rate": 0.0 - rate * state.temperature_rate[owned],
+            "cooling_rate": 0.0 - rate * state.dT_dH[owned],
         }
-        if model.spec.moving_frame:
-            stream = Stream(model, state)
-            fields["peak_temperature"] = stream.at_owned_nodes(stream.field().max(axis=1, keepdims=True)) - ZERO_CELSIUS
-            fields["cooling_rate"] = stream.at_owned_nodes(-np.gradient(stream.field(), stream.times, axis=1))
+        fields |= self.simulation.study.history_fields(model, state)
         monitors: list[Hardening | Freezing] = [
             *self.simulation.hardening.values(),
             *(self.simulation.freezing.values() if model.spec.transient else ()),

@@ -6,10 +6,10 @@ from importlib import metadata
 from typing import Any
 
 from femthermal.case.spec import Spec
-from femthermal.fenicsx import PETSc, dolfinx
-from femthermal.measure.cautions import cautions
-from femthermal.measure.simulation import Simulation
 from femthermal.output.result import RESULTS_FORMAT
+from femthermal.runtime.fenicsx import PETSc, dolfinx
+from femthermal.studies.run_warnings import run_warnings
+from femthermal.studies.simulation import Simulation
 
 
 def heading(spec: Spec, status: str, warnings: list[str]) -> dict[str, Any]:
@@ -29,20 +29,20 @@ def versions() -> dict[str, str]:
 def summarise(simulation: Simulation) -> dict[str, Any]:
     """All ranks call this together."""
     model, newton = simulation.model, simulation.stepper.newton
-    energy, sources = simulation.ledger.summary()
-    summary = heading(model.spec, "complete", cautions(simulation, energy, sources))
+    energy, sources = simulation.energy_balance.summary()
+    summary = heading(model.spec, "complete", run_warnings(simulation, energy, sources))
     summary["solver"] = {
-        "unknowns": model.space.node_count,
-        "steps": len(simulation.march.steps),
+        "unknowns": model.mesh.node_count,
+        "steps": len(simulation.integrator.steps),
         "iterations": newton.iterations,
         "linear_iterations": newton.linear.iterations,
-        "ranks": model.grid.world.size,
-        "mesh_is_split": model.space.comm.size > 1,
+        "ranks": model.discretisation.world.size,
+        "mesh_is_split": model.mesh.comm.size > 1,
         "stepping_s": simulation.seconds,
     }
     summary |= {"energy": energy, "sources": sources, "bodies": {}, "sensors": {}, "isotherms": {}}
-    for (group, name, number), reading in simulation.readings.items():
-        summary[group].setdefault(name, {})[number] = reading.value if reading and reading.happened else None
+    for (group, name, number), qoi in simulation.results.items():
+        summary[group].setdefault(name, {})[number] = qoi.value if qoi and qoi.defined else None
     return summary
 
 

@@ -11,40 +11,40 @@ import numpy as np
 
 from femthermal.arrays import Array, Indices
 from femthermal.geometry.cells import Cell
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.geometry.part import PartMesh
-from femthermal.geometry.space import Space
 from femthermal.output.folder import ResultFolder
 from femthermal.output.writing import atomically
-from femthermal.parallel import on_root, together
-from femthermal.solve.memory import Memory
+from femthermal.runtime.parallel import on_root, together
+from femthermal.solve.checkpoint_fields import CheckpointFields
 
 _HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
 _TYPES = {"<f4": "Float32", "<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
 
 
 class FieldFiles:
-    memory = Memory(shared={"times": "times"})
+    checkpoint_fields = CheckpointFields(shared={"times": "times"})
 
-    def __init__(self, folder: ResultFolder, space: Space) -> None:
-        self.folder, self.space = folder, space
+    def __init__(self, folder: ResultFolder, mesh: DistributedMesh) -> None:
+        self.folder, self.mesh = folder, mesh
         self.times: list[float] = []
-        self._points = int(space.cells.max(initial=-1)) + 1
+        self._points = int(mesh.cells.max(initial=-1)) + 1
 
     def write(self, time: float, fields: dict[str, Array]) -> None:
         """`fields` cover at least the owned nodes. All ranks call this together."""
-        space, folder, stem = self.space, self.folder, f"fields/{len(self.times):05d}"
+        mesh, folder, stem = self.mesh, self.folder, f"fields/{len(self.times):05d}"
         self.times.append(time)
-        block = space.with_ghosts(np.stack([values[: space.owned] for values in fields.values()], axis=1))
+        block = mesh.scatter_forward(np.stack([values[: mesh.num_owned] for values in fields.values()], axis=1))
         arrays = _arrays(
-            space.points[: self._points], space.cell_bodies, dict(zip(fields, block[: self._points].T, strict=True))
+            mesh.points[: self._points], mesh.cell_bodies, dict(zip(fields, block[: self._points].T, strict=True))
         )
-        pieces = [f"{stem}_{rank}.vtu" for rank in range(space.comm.size)]
+        pieces = [f"{stem}_{rank}.vtu" for rank in range(mesh.comm.size)]
         on_root(folder.world, lambda: folder.claim("fields.pvd", f"{stem}.pvtu", *pieces))
-        writes = space.comm.size > 1 or folder.world.rank == 0
+        writes = mesh.comm.size > 1 or folder.world.rank == 0
         together(
             folder.world,
             lambda: (
-                _write_piece(folder.work / pieces[space.comm.rank], space.cell, space.cells, arrays) if writes else None
+                _write_piece(folder.work / pieces[mesh.comm.rank], mesh.cell, mesh.cells, arrays) if writes else None
             ),
         )
         on_root(folder.world, lambda: self._index(stem, pieces, arrays))

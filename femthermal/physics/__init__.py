@@ -1,1 +1,1 @@
-"""The terms of the heat balance."""
+"""The heat equation of a case: its terms, what they ask of mesh and steps, and their values on a mesh."""

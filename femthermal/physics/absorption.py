@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.case.schema.sources import Beam, Source
-from femthermal.geometry.columns import Columns, trace_columns
-from femthermal.geometry.space import Space
+from femthermal.case.schema.sources import Beam, SurfaceSource
+from femthermal.geometry.distributed_mesh import DistributedMesh
+from femthermal.geometry.ray_segments import RaySegments, trace_rays
 from femthermal.physics.lighting import Lighting
 
 
-def surviving(source: Source, depth: Array) -> Array:
-    """The fraction of the light that gets this far: exp(-depth / penetration_depth), or Goldak's Gaussian tail."""
+def transmittance(source: SurfaceSource, depth: Array) -> Array:
+    """Return the fraction of the light that gets this far: exp(-depth / penetration_depth), or Goldak's tail."""
     if isinstance(source, Beam) and source.depth is not None:
         from scipy.special import erfc
 
@@ -22,8 +22,8 @@ def surviving(source: Source, depth: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Deposit:
-    """For each lit node, a run of entries: an owned node, and its fraction of what enters there."""
+class AbsorptionWeights:
+    """A sparse matrix by rows: for each lit node, the owned nodes that absorb its light, with their fractions."""
 
     starts: Indices
     nodes: Indices
@@ -32,34 +32,37 @@ class Deposit:
     """For each lit node, the fraction that leaves the part on the far side."""
 
     @classmethod
-    def at_surface(cls, space: Space, lighting: Lighting) -> "Deposit":
-        nodes = space.owned_index(lighting.numbers)
+    def at_surface(cls, mesh: DistributedMesh, lighting: Lighting) -> "AbsorptionWeights":
+        nodes = mesh.owned_index(lighting.input_indices)
         owned = nodes >= 0
         return cls(np.append(0, np.cumsum(owned)), nodes[owned], np.ones(owned.sum()), np.zeros(len(nodes)))
 
     @classmethod
-    def in_depth(cls, space: Space, lighting: Lighting, source: Source) -> "Deposit":
-        def trace() -> tuple[Columns, Indices]:
-            normals = np.zeros(lighting.points.shape)
-            np.add.at(normals, lighting.patch_nodes, lighting.patches.normals * lighting.patch_areas[:, None])
-            inwards = -normals / np.linalg.norm(normals, axis=1, keepdims=True)
-            ways = inwards if lighting.direction is None else np.tile(lighting.direction, (len(normals), 1))
-            columns = space.ask(lambda part: trace_columns(part, lighting.numbers, lighting.bodies, ways))
-            return columns, space.owned_index(columns.nodes)
-
-        columns, nodes = space.cached(("columns", source.surface, lighting.direction), trace)
-        passing = surviving(source, columns.lengths)
-        beyond = surviving(source, columns.far) * ~columns.behind
-        fractions = columns.weights * (surviving(source, columns.near) - beyond)
-        escaping: Any = passing * ~columns.backed
+    def in_depth(cls, mesh: DistributedMesh, lighting: Lighting, source: SurfaceSource) -> "AbsorptionWeights":
+        """Weigh each stretch of each ray by the light that is lost along it, after Beer and Lambert."""
+        segments, nodes = mesh.cached(_ray_segments, lighting)
+        passing = transmittance(source, segments.lengths)
+        beyond = transmittance(source, segments.far) * ~segments.behind
+        fractions = segments.weights * (transmittance(source, segments.near) - beyond)
+        escaping: Any = passing * ~segments.backed
         if source.transmitted == "absorbed":
-            fractions, escaping = fractions * ~columns.behind / (1 - passing[columns.rays]), 0 * escaping
+            fractions, escaping = fractions * ~segments.behind / (1 - passing[segments.rays]), 0 * escaping
         owned = nodes >= 0
-        starts = np.searchsorted(columns.rays[owned], np.arange(len(passing) + 1))
+        starts = np.searchsorted(segments.rays[owned], np.arange(len(passing) + 1))
         return cls(starts, nodes[owned], fractions[owned], escaping)
 
-    def entries(self, places: Indices) -> tuple[Indices, Indices]:
-        """The entries of these lit nodes, and which of `places` each belongs to."""
-        counts = self.starts[places + 1] - self.starts[places]
-        owner = np.repeat(np.arange(len(places)), counts)
-        return np.arange(len(owner)) + (self.starts[places] - np.cumsum(counts) + counts)[owner], owner
+    def entries(self, lit_nodes: Indices) -> tuple[Indices, Indices]:
+        """Return the entries of these lit nodes, and for each the index of its own among them."""
+        counts = self.starts[lit_nodes + 1] - self.starts[lit_nodes]
+        owner = np.repeat(np.arange(len(lit_nodes)), counts)
+        return np.arange(len(owner)) + (self.starts[lit_nodes] - np.cumsum(counts) + counts)[owner], owner
+
+
+def _ray_segments(mesh: DistributedMesh, lighting: Lighting) -> tuple[RaySegments, Indices]:
+    """Trace a ray from each lit node, along the light or else the normal. Also return each segment's owned node."""
+    normals = np.zeros(lighting.points.shape)
+    np.add.at(normals, lighting.patch_nodes, lighting.patches.normals * lighting.patch_areas[:, None])
+    inwards = -normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    directions = inwards if lighting.direction is None else np.tile(lighting.direction, (len(normals), 1))
+    segments = mesh.whole.query(lambda part: trace_rays(part, lighting.input_indices, lighting.bodies, directions))
+    return segments, mesh.owned_index(segments.nodes)

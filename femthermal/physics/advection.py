@@ -1,23 +1,29 @@
-"""The moving frame: material streams past a beam that stands still, and carries its enthalpy along."""
+"""Advection: material that streams through the mesh towards -x, and carries its enthalpy along."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from femthermal.arrays import Array
-from femthermal.case.spec import Key, Spec
-from femthermal.geometry.space import Space
+from femthermal.case.schema.materials import Body
+from femthermal.case.schema.study import Study
+from femthermal.case.spec import Key
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.materials.tables import Tables
 from femthermal.physics.conduction import Coupling
-from femthermal.physics.initial import initial_temperature
-from femthermal.physics.term import Flow, OwnedSurface, Term
+from femthermal.physics.loads import DirichletValues
+from femthermal.physics.model import mean_initial_temperature
+from femthermal.physics.supports import NodeWeights
+from femthermal.physics.term import Term, TermContext
 
 
-def advection(space: Space, tables: Tables, carried: Array) -> list[Coupling]:
-    """`carried` is speed x volume x share of each body's enthalpy at each node. The flow is towards -x."""
-    differences = space.cached("upwind differences", lambda: _upwind_differences(space))
+def upwind_advection(mesh: DistributedMesh, tables: Tables, carried: Array) -> list[Coupling]:
+    """Return one coupling for each body's enthalpy. `carried` is speed x volume x share, (num_local, body)."""
+    differences = mesh.cached(_upwind_differences)
     return [
-        Coupling(_rows_scaled(differences, carried[: space.owned, body]), channels.enthalpy)
-        for body, channels in enumerate(tables.bodies)
+        Coupling(_rows_scaled(differences, carried[: mesh.num_owned, body]), quantities.enthalpy)
+        for body, quantities in enumerate(tables.bodies)
     ]
 
 
@@ -27,14 +33,14 @@ def _rows_scaled(matrix: sparse.csr_array, factors: Array) -> sparse.csr_array:
     return scaled
 
 
-def _upwind_differences(space: Space) -> sparse.csr_array:
-    """(value leaving - value entering) / width, for the slice of each node.
+def _upwind_differences(mesh: DistributedMesh) -> sparse.csr_array:
+    """Return the matrix of (value leaving - value entering) / width, for the slice of each owned node.
 
-    The value at a face is extrapolated from the two nodes upstream of it, which is of second order. Central
+    The value at a face is extrapolated from the two nodes upstream of it, which is second-order upwinding. Central
     differences would oscillate at these Peclet numbers, and first-order upwinding would smear the pool.
     """
-    assert space.lines is not None
-    x = space.ask(lambda part: part.points[part.lines[0], 0])  # type: ignore[index]
+    assert mesh.whole.lines is not None
+    x = mesh.whole.query(lambda part: part.points[part.lines[0], 0])  # type: ignore[index]
     count = len(x)
     faces = np.zeros((count + 1, count))
     faces[0, 0] = faces[count, count - 1] = 1
@@ -45,24 +51,33 @@ def _upwind_differences(space: Space) -> sparse.csr_array:
             faces[face, face : face + 2] += reach, -reach
     widths = np.diff(np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]))
     along = sparse.coo_array((faces[:-1] - faces[1:]) / widths[:, None])
-    rows, columns = space.owned_index(space.lines)[:, along.row], space.local_index(space.lines)[:, along.col]
+    rows, columns = mesh.owned_index(mesh.whole.lines)[:, along.row], mesh.local_index(mesh.whole.lines)[:, along.col]
     values = np.broadcast_to(along.data, rows.shape)
-    matrix = sparse.coo_array((values[rows >= 0], (rows[rows >= 0], columns[rows >= 0])), (space.owned, space.size))
+    matrix = sparse.coo_array(
+        (values[rows >= 0], (rows[rows >= 0], columns[rows >= 0])), (mesh.num_owned, mesh.num_local)
+    )
     return matrix.tocsr()
 
 
-class Inflow(Term):
-    """Material arrives at its initial temperature."""
+class Inflow(Term[Study, tuple[NodeWeights, Array]]):
+    """The Dirichlet condition by which material arrives at its initial temperature."""
 
-    key = ("study", "kind")
-    account = "held"
+    role = "dirichlet"
 
-    def __init__(self, spec: Spec, space: Space) -> None:
-        self.surface = OwnedSurface.named(space, ("right",))
-        self.kelvin = initial_temperature(spec, space, self.surface.nodes)
+    def __init__(self, entry: Study, bodies: Mapping[str, Body], context: TermContext) -> None:
+        super().__init__(("study", "kind"), entry, context)
+        self.bodies = bodies
+
+    def support(self, mesh: DistributedMesh) -> tuple[NodeWeights, Array]:
+        face = NodeWeights.of_surfaces(mesh, ("right",))
+        return face, mean_initial_temperature(self.bodies, mesh, face.nodes)
+
+    def load(self, support: tuple[NodeWeights, Array], time: float, temperature: Array) -> DirichletValues:
+        face, kelvin = support
+        return DirichletValues(face.nodes, kelvin, face.places)
 
     def depends_on(self, key: Key) -> bool:
         return key[0] == "bodies"
 
-    def flow(self, time: float, temperature: Array) -> Flow:
-        return Flow(self.surface.nodes, self.kelvin, self.surface.places)
+    def multirate_obstacle(self) -> None:
+        return None

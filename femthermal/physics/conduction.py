@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scipy import sparse
 
 from femthermal.geometry.cells import AXES
-from femthermal.geometry.space import Space
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.materials.substance import Substance
 from femthermal.materials.tables import Tables
 
@@ -15,20 +15,21 @@ class Coupling:
     """The heat, in W, that leaves each owned node is `matrix` times the values of a channel of the tables."""
 
     matrix: sparse.csr_array
-    channel: int
+    quantity: int
 
 
-def conduction(space: Space, substances: list[Substance], tables: Tables) -> list[Coupling]:
+def conduction(mesh: DistributedMesh, substances: list[Substance], tables: Tables) -> list[Coupling]:
     """div(k grad T) = div(grad U), with the Kirchhoff potential U: the matrices never change with temperature."""
     couplings = []
-    for body, (substance, channels) in enumerate(zip(substances, tables.bodies, strict=True)):
-        scale, potentials = substance.depth_scales(space.cell_depths)[0], channels.potentials
+    for body, (substance, quantities) in enumerate(zip(substances, tables.bodies, strict=True)):
+        scale, potentials = substance.depth_scales(mesh.cell_depths)[0], quantities.potentials
         if len(potentials) == 1:
-            couplings.append(Coupling(space.stiffness(body, scale), potentials[0]))
+            couplings.append(Coupling(mesh.operators.stiffness(body, scale), potentials[0]))
         else:
             couplings += [
-                Coupling(space.stiffness(body, scale, axis), potentials[axis]) for axis in AXES[space.cell.dimension]
+                Coupling(mesh.operators.stiffness(body, scale, axis), potentials[axis])
+                for axis in AXES[mesh.cell.dimension]
             ]
         if substance.material.densifies:
-            couplings.append(Coupling(space.stiffness(body), channels.dense_gain))
+            couplings.append(Coupling(mesh.operators.stiffness(body), quantities.dense_gain))
     return couplings

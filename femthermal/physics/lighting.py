@@ -6,9 +6,9 @@ import numpy as np
 
 from femthermal.arrays import Array, Indices
 from femthermal.case.schema.sources import Vector
+from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.geometry.rays import view_axes
 from femthermal.geometry.shadows import unshaded
-from femthermal.geometry.space import Space
 from femthermal.physics.paths import Pose
 from femthermal.physics.profiles import Profile, Round
 
@@ -16,9 +16,9 @@ from femthermal.physics.profiles import Profile, Round
 class Lighting:
     """The lit patches of a whole surface, projected across the light. Without a direction, all of it."""
 
-    def __init__(self, space: Space, name: str, direction: Vector | None) -> None:
-        surface = space.surfaces[name]
-        self.model, self.copies, self.direction = space.geometry.model, space.copies, direction
+    def __init__(self, mesh: DistributedMesh, name: str, direction: Vector | None) -> None:
+        surface = mesh.whole.surfaces[name]
+        self.model, self.symmetry_factor, self.direction = mesh.geometry.model, mesh.symmetry_factor, direction
         cosines = np.ones(len(surface.areas)) if direction is None else -(surface.normals @ direction)
         lit = cosines > 1e-9
         if direction is not None:
@@ -26,22 +26,24 @@ class Lighting:
         self.patches, self.patch_areas = surface[lit], (surface.areas * cosines)[lit]
         self._pieces = self.patches.corners
         """What is lit of each patch. One that the edge of a shadow crosses is listed once for each of its pieces."""
-        if direction is not None and lit.any() and not space.geometry.convex:
-            owners, self._pieces, shares = space.ask(lambda part: unshaded(part, self._pieces, np.array(direction)))
+        if direction is not None and lit.any() and not mesh.geometry.convex:
+            owners, self._pieces, shares = mesh.whole.query(
+                lambda part: unshaded(part, self._pieces, np.array(direction))
+            )
             self.patches, self.patch_areas = self.patches[owners], self.patch_areas[owners] * shares
         first, self.patch_nodes = self.patches.by_node()
-        self.numbers: Indices = self.patches.nodes[first]
+        self.input_indices: Indices = self.patches.nodes[first]
         self.points: Array = self.patches.points[first]
         self.areas: Array = np.bincount(self.patch_nodes, self.patch_areas) * 1.0
         self.bodies: Indices = self.patches.bodies[first]
-        if direction is not None and len(self.numbers):
+        if direction is not None and len(self.input_indices):
             self._project()
 
     def _project(self) -> None:
         self._corners, self._nodes = self._pieces @ self.axes.T, self.points @ self.axes.T
-        self._patch_index = _Sorted(self._corners.min(axis=1), self._corners.max(axis=1))
-        self._node_index = _Sorted(self._nodes, self._nodes)
-        self.spacing = np.zeros(len(self.numbers))
+        self._patch_index = _BoxIndex(self._corners.min(axis=1), self._corners.max(axis=1))
+        self._node_index = _BoxIndex(self._nodes, self._nodes)
+        self.spacing = np.zeros(len(self.input_indices))
         """The size of the largest facet at each node."""
         whole = self.patches.corners @ self.axes.T
         edges = np.linalg.norm(whole - np.roll(whole, 1, axis=1), axis=2)
@@ -65,7 +67,7 @@ class Lighting:
                 return False
         return profile.smooth
 
-    def catch(self, profile: Profile, pose: Pose, sampled: bool) -> tuple[Indices, Array, Any]:
+    def intercept(self, profile: Profile, pose: Pose, sampled: bool) -> tuple[Indices, Array, Any]:
         """Places among the lit nodes, their fractions of the beam's power, and the fraction that misses the part."""
         if self.model == "1d":
             return np.arange(len(self.areas)), profile.intensity(np.zeros(1), np.zeros(1)) * self.areas, 0.0
@@ -83,14 +85,14 @@ class Lighting:
             landed = profile.edge_sums(u[:, 0], v[:, 0], u[:, 1], v[:, 1]).sum()
         else:
             patches = self._patch_index.near(centre.real, reach)
-            places, shares = self.patch_nodes[patches], self._integrals(profile, *in_beam(self._corners[patches]))
+            lit_nodes, shares = self.patch_nodes[patches], self._integrals(profile, *in_beam(self._corners[patches]))
             landed = shares.sum()
         if sampled:
-            places = self._node_index.near(centre.real, reach)
-            shares = profile.intensity(*in_beam(self._nodes[places])) * self.areas[places]
+            lit_nodes = self._node_index.near(centre.real, reach)
+            shares = profile.intensity(*in_beam(self._nodes[lit_nodes])) * self.areas[lit_nodes]
             shares = shares * (landed / shares.sum() if shares.sum().real > 0 else 0.0)
         whole = np.diff(profile.along_line(np.array([-2, 2]) * reach))[0] if self.model == "planar" else 1.0
-        return places, shares, 1 - self.copies * landed / whole
+        return lit_nodes, shares, 1 - self.symmetry_factor * landed / whole
 
     def _integrals(self, profile: Profile, u: Array, v: Array) -> Array:
         if self.model == "3d":
@@ -103,7 +105,7 @@ class Lighting:
         return (running[:, 1] - running[:, 0]) * np.sign((u[:, 1] - u[:, 0]).real)
 
 
-class _Sorted:
+class _BoxIndex:
     """Finds the boxes near a point without looking at all of them."""
 
     def __init__(self, low: Array, high: Array) -> None:

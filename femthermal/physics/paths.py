@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.scan_paths import Leg, legs_of
+from femthermal.case.readers.scan_paths import Leg, legs_of
+from femthermal.case.schema.geometry import Geometry
 from femthermal.case.schema.sources import Beam, Vector
-from femthermal.case.spec import Spec
 
 
 @dataclass(frozen=True)
 class Pose:
+    """A beam at one instant. Its `centre` is a point on its axis, in m."""
+
     centre: Array
     heading: Array
     """The direction of travel; of the latest travel, while the beam rests."""
@@ -24,27 +26,37 @@ class Pose:
 
 @dataclass(frozen=True)
 class Route:
-    """Straight legs, one after the other from t = 0."""
+    """Straight legs through the mesh, one after the other from t = 0."""
 
     legs: list[Leg]
+    track: Leg | None = None
+    """In a frame that moves with the beam: the line along which that frame travels over the part."""
 
     @classmethod
-    def of(cls, spec: Spec, name: str) -> "Route":
-        beam = spec.sources[name]
-        assert isinstance(beam, Beam)
-        if beam.path is not None and not spec.moving_frame:
-            legs = spec.scan_files.get(name) or legs_of(beam.path)
-        else:
-            given = beam.position.xyz if beam.position else spec.geometry.centre(beam.surface)
-            centre = frame_offset(spec, name) if spec.moving_frame else np.array(given)
-            legs = [Leg(centre, centre, np.inf, 1.0)]
-        if spec.geometry.kind != "file" and beam.surface == "top" and beam.direction[2]:
-            legs = [_on_top(leg, beam.direction) for leg in legs]
-        return cls(legs)
+    def of(cls, beam: Beam, geometry: Geometry, file_legs: list[Leg] | None) -> "Route":
+        """Lay out a beam's `position` or `path`. `file_legs` are those that were read from the path's file."""
+        if beam.path is None:
+            centre = beam.position.xyz if beam.position else geometry.centre(beam.surface)
+            return cls.resting(beam, geometry, np.array(centre))
+        return cls(_landed(file_legs or legs_of(beam.path), beam, geometry))
+
+    @classmethod
+    def resting(cls, beam: Beam, geometry: Geometry, centre: Array) -> "Route":
+        return cls(_landed([Leg(centre, centre, np.inf, 1.0)], beam, geometry))
+
+    @property
+    def stream_speed(self) -> Any:
+        """The speed at which the part streams past a beam that rests in the mesh, in m/s."""
+        return 0.0 if self.track is None else self.track.length / self.track.duration
+
+    @property
+    def travels(self) -> bool:
+        """Whether the beam moves over the part."""
+        return self.track is not None or not self.rests
 
     @cached_property
     def times(self) -> list[Any]:
-        """When each leg starts, and when the last one ends."""
+        """The times in s at which each leg starts, and at which the last one ends."""
         return np.concatenate([[0], np.cumsum([leg.duration for leg in self.legs])]).tolist()
 
     @cached_property
@@ -55,17 +67,18 @@ class Route:
 
     @property
     def rests(self) -> bool:
+        """Whether the beam stays at one place in the mesh."""
         return self.times[-1] == np.inf
 
     def leg_at(self, time: float) -> int:
-        """Beyond the end, the number of legs."""
+        """Return the index of the leg under way, or beyond the end, the number of legs."""
         return bisect_right(self.times, time.real, key=lambda instant: instant.real) - 1
 
     def heading_at(self, time: float) -> Array:
         return self._headings[min(self.leg_at(time), len(self.legs) - 1)]
 
     def pose(self, time: float) -> Pose | None:
-        """None while the beam is off."""
+        """Return the beam's pose, or None while it is off."""
         index = self.leg_at(time)
         if index >= len(self.legs) or self.legs[index].level == 0:
             return None
@@ -74,7 +87,7 @@ class Route:
         return Pose(leg.start + fraction * (leg.end - leg.start), self._headings[index], leg.level)
 
     def lit_legs(self, end: float) -> list[tuple[float, Leg]]:
-        """Those on which the beam is on, with their starting times, cut off at `end`."""
+        """List the legs on which the beam is on, with their starting times, cut off at `end`."""
         lit = []
         for start, leg in zip(self.times, self.legs, strict=False):
             if leg.level != 0 and leg.duration > 0 and start < end:
@@ -84,27 +97,15 @@ class Route:
         return lit
 
 
+def _landed(legs: list[Leg], beam: Beam, geometry: Geometry) -> list[Leg]:
+    """Slide legs along the light on to a flat top. That heats alike, and tells the mesh where the beam lands."""
+    if geometry.kind == "file" or beam.surface != "top" or not beam.direction[2]:
+        return legs
+    return [_on_top(leg, beam.direction) for leg in legs]
+
+
 def _on_top(leg: Leg, direction: Vector) -> Leg:
-    """Slid along the light to z = 0. That heats alike, and tells the mesh where the beam lands."""
     if not (leg.start[2] or leg.end[2]):
         return leg
     start, end = (point - point[2] / direction[2] * np.array(direction) for point in (leg.start, leg.end))
     return Leg(start, end, leg.duration, leg.level)
-
-
-def frame_line(spec: Spec, name: str | None = None) -> Leg:
-    """The straight track of a beam in a moving-frame study; by default, of the first."""
-    beam = spec.sources[name or next(iter(spec.sources))]
-    assert isinstance(beam, Beam) and beam.path is not None
-    return legs_of(beam.path)[0]
-
-
-def frame_offset(spec: Spec, name: str) -> Array:
-    """Where a beam stands in the moving frame, whose x runs the way of travel from the first beam."""
-    first, own = frame_line(spec), frame_line(spec, name)
-    return np.array([(own.start[0] - first.start[0]) * np.sign((first.end - first.start)[0].real), *own.start[1:]])
-
-
-def frame_speed(spec: Spec) -> Any:
-    line = frame_line(spec)
-    return line.length / line.duration

@@ -14,7 +14,7 @@ import numpy as np
 from femthermal import complex_step
 from femthermal.arrays import Array
 from femthermal.case.curves import evaluate
-from femthermal.case.intensity_maps import IntensityGrid
+from femthermal.case.readers.intensity_maps import IntensityGrid
 from femthermal.case.schema.sources import Beam
 
 _TAIL = 16.0  # profiles end where they have fallen by exp(-this)

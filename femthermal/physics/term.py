@@ -1,109 +1,151 @@
-"""What every source, boundary and contact offers to the solver, which knows no physics beyond this.
+"""What every source, boundary condition and contact says about itself. The solver knows no physics beyond this.
 
-A term's derivative by temperature is written beside its formula. Its derivative by any value in the case
-is the same formula with a complex step in that value, so `flow` must keep to `femthermal.complex_step`'s rules.
+A term's derivative by temperature is written beside its formula. Its derivative by any value in the case is the
+same formula with a complex step in that value, so `load` must keep to the rules of `femthermal.complex_step`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from femthermal.arrays import Array, Indices
-from femthermal.case.curves import Where
+from femthermal.arrays import Array
+from femthermal.case.readers.intensity_maps import IntensityGrid
+from femthermal.case.schema.base import Section
+from femthermal.case.schema.geometry import Geometry
+from femthermal.case.schema.materials import Material
 from femthermal.case.spec import Key
-from femthermal.geometry.space import Space
-from femthermal.geometry.subspace import Subspace
-from femthermal.geometry.surface import Surface
-
-
-@dataclass(slots=True)
-class Flow:
-    """Heat into some of this rank's own nodes, which may repeat."""
-
-    nodes: Indices
-    values: Array
-    """Watts, positive into the part; or kelvin, for a term that holds the temperature."""
-    where: Where
-    """The arguments at which curves were evaluated, for each of the values."""
-    slope: Any = None
-    """The derivative by the node's own temperature."""
-    partners: Indices | None = None
-    """For each value, another node whose temperature it depends on; the same at every call."""
-    partner_slope: Any = None
-    emitted: Any = 0.0
-    """A beam's power, W, for the whole part."""
-    missed: Any = 0.0
-    """How much of that falls beside the surface or passes through the part."""
-
-
-class Term(ABC):
-    key: Key
-    """Its entry in the case."""
-    account: Literal["input", "lost", "internal", "held"]
-    """Where the energy balance books it. A "held" term gives temperatures, and its heat is booked as lost."""
-    follows_temperature: bool = False
-
-    @abstractmethod
-    def flow(self, time: float, temperature: Array) -> Flow | None:
-        """None while it does not act, which must not depend on the rank."""
-
-    def surroundings(self, flow: Flow) -> Any:
-        """The temperatures towards which a flow drives the part, if there are such."""
-        return flow.values if self.account == "held" else None
-
-    def within(self, space: Subspace) -> "Term":
-        """The same term on some of the nodes."""
-        return _Filtered(self, space)
-
-    def depends_on(self, key: Key) -> bool:
-        return key[:2] == self.key
-
-
-class _Filtered(Term):
-    """Evaluates a term on the whole part, and keeps some of its nodes."""
-
-    def __init__(self, term: Term, space: Subspace) -> None:
-        self.term, self.space, self.key, self.account = term, space, term.key, term.account
-        self.follows_temperature = term.follows_temperature
-        self._temperature = np.full(space.whole.size if term.follows_temperature else 0, 300.0)
-
-    def flow(self, time: float, temperature: Array) -> Flow | None:
-        if self.follows_temperature:
-            self._temperature[self.space.nodes] = temperature
-        flow = self.term.flow(time, self._temperature)
-        if flow is None:
-            return None
-        nodes = self.space.place_of(flow.nodes)
-        here = nodes >= 0
-        slope = None if flow.slope is None else np.broadcast_to(flow.slope, here.shape)[here]
-        return Flow(nodes[here], flow.values[here], {}, slope, emitted=flow.emitted, missed=flow.missed)
+from femthermal.geometry.distributed_mesh import DistributedMesh
+from femthermal.geometry.node_sets import NodeSubset
+from femthermal.physics.loads import Contribution, DirichletValues, DiscreteTerm, Role
+from femthermal.physics.mesh_needs import MeshNeeds, ThermalScales
+from femthermal.physics.paths import Route
+from femthermal.physics.resolution import Resolution
+from femthermal.physics.schedule import Schedule
+from femthermal.physics.supports import Restrictable
 
 
 @dataclass(frozen=True)
-class OwnedSurface:
-    """The nodes of a surface that this rank owns."""
+class TermContext:
+    """What a term may know of its case, beyond its own entry."""
 
-    nodes: Indices
-    areas: Array
-    places: Where
+    geometry: Geometry
+    end: float
+    """When a transient study ends, in s; 0 in a study without time."""
+    materials: Mapping[str, tuple[str, Material]]
+    """The name and the entry of each body's material."""
+    uniform_start: float | None
+    """The initial temperature in K, if it is the same everywhere."""
+    routes: Mapping[str, Route]
+    """Where each beam goes in the mesh's frame of reference."""
+    intensity_maps: Mapping[str, IntensityGrid]
+    cut_faces: tuple[str, ...]
+    """The faces of the mesh that are cuts through the part, on which no boundary condition acts."""
+    shortest_time: Callable[[], float]
+    """Returns the shortest time that the study resolves, in s. It asks all terms for their `time_scales`."""
+
+
+@dataclass(frozen=True)
+class StepLimit:
+    """From `start` to `end`, no step may be longer than `longest_step`. All are in s."""
+
+    start: float
+    end: float
+    longest_step: float
+
+
+class Term[Entry: Section, Support](ABC):
+    """One term of the heat equation, as an entry of the case states it. It exists before any mesh does.
+
+    A subclass in `femthermal.physics.terms` that names its `schema` is found by itself. It must give `support`
+    and `load`. The defaults of the other methods suit a term that changes only when it is switched.
+    """
+
+    schema: ClassVar[type[Section]]
+    """The kind of entry that it is built from."""
+    role: ClassVar[Role]
+    depends_on_temperature: bool = False
+    """Whether Newton's method must evaluate it again in each iteration. Its load then has a `slope`."""
+
+    def __init__(self, key: Key, entry: Entry, context: TermContext) -> None:
+        self.key, self.entry, self.context = key, entry, context
 
     @classmethod
-    def of(cls, space: Space, surface: Surface) -> "OwnedSurface":
-        local = space.owned_index(surface.nodes)
-        nodes, place = np.unique(local[local >= 0], return_inverse=True)
-        return cls(nodes, np.bincount(place, surface.areas[local >= 0]) * 1.0, space.places(space.points[nodes]))
+    def applies_to(cls, entry: Entry) -> bool:
+        """Say whether an entry of its `schema` asks for this term. One entry may ask for several."""
+        return True
 
-    def within(self, space: Subspace) -> "OwnedSurface":
-        nodes = space.place_of(self.nodes)
-        here = np.flatnonzero(nodes >= 0)
-        return OwnedSurface(nodes[here], self.areas[here], {name: values[here] for name, values in self.places.items()})
+    @abstractmethod
+    def support(self, mesh: DistributedMesh) -> Support:
+        """Find the nodes that it acts on, with their areas or volumes. All ranks call this together."""
 
-    @classmethod
-    def named(cls, space: Space, names: tuple[str, ...], body: int | None = None) -> "OwnedSurface":
-        def gather() -> OwnedSurface:
-            surface = Surface.union([space.surfaces[name] for name in names] or [space.surfaces["top"][:0]])
-            return cls.of(space, surface if body is None else surface[surface.bodies == body])
+    @abstractmethod
+    def load(self, support: Support, time: float, temperature: Array) -> Contribution | None:
+        """Evaluate it at a time within its `schedule`, for the local nodes' temperatures in K."""
 
-        return space.cached(("surface", names, body), gather)
+    def surroundings(self, load: Contribution) -> Any:
+        """Return the temperatures towards which a load drives the part, or None if it heats regardless."""
+        return load.values if isinstance(load, DirichletValues) else None
+
+    def depends_on(self, key: Key) -> bool:
+        """Say whether the value at a key of the case enters its load."""
+        return key[:2] == self.key
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The spans of time in which it acts."""
+        return Schedule.of(self.entry, self.context.end)
+
+    def events(self) -> Array:
+        """List the times at which its load jumps, other than by a curve in the case. Steps end on them."""
+        return np.asarray(self.schedule.switches, float)
+
+    def moving_events(self) -> Array:
+        """List those of its `events` that move when a value in the case changes. A fit's steps move with them."""
+        return np.zeros(0)
+
+    def time_scales(self) -> list[float]:
+        """List the durations, in s, over which it does something that results must resolve."""
+        return np.diff(np.clip(self.schedule.switches, 0, self.context.end)).tolist()
+
+    def step_limits(self, resolution: Resolution) -> list[StepLimit]:
+        """List the limits that it puts on steps, beyond those of error control."""
+        return []
+
+    def mesh_needs(self, resolution: Resolution, scales: ThermalScales) -> MeshNeeds:
+        """Say where it needs small cells."""
+        return MeshNeeds()
+
+    def active_region(self, start: float, end: float) -> list[Array]:
+        """List boxes, each (low or high, xyz) in m, outside of which it causes no fast change during a span."""
+        return []
+
+    def multirate_obstacle(self) -> str | None:
+        """Say why its fast changes do not stay within its `active_region`, or return None if they do."""
+        return "it acts all over a surface or a body"
+
+    def on(self, mesh: DistributedMesh) -> DiscreteTerm:
+        """Discretise it. All ranks call this together."""
+        return _BoundTerm(self, self.support(mesh))
+
+
+class _BoundTerm(DiscreteTerm):
+    """A term with its support."""
+
+    def __init__(self, term: Term[Any, Any], support: Any) -> None:
+        self.term, self.support, self.key, self.role = term, support, term.key, term.role
+        self.depends_on_temperature = term.depends_on_temperature
+
+    def load(self, time: float, temperature: Array) -> Contribution | None:
+        return self.term.load(self.support, time, temperature) if self.term.schedule.acts(time) else None
+
+    def surroundings(self, load: Contribution) -> Any:
+        return self.term.surroundings(load)
+
+    def within(self, subset: NodeSubset) -> DiscreteTerm:
+        if isinstance(self.support, Restrictable):
+            return _BoundTerm(self.term, self.support.within(subset))
+        return super().within(subset)

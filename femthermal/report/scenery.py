@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femthermal.case.schema.sources import Beam
 from femthermal.case.spec import Spec
 
 
@@ -26,23 +25,20 @@ class Scenery:
     @classmethod
     def of(cls, spec: Spec) -> "Scenery":
         from femthermal.measure.affected import zone_temperatures
-        from femthermal.physics.paths import Route
         from femthermal.physics.profiles import profile_of
+        from femthermal.studies.kinds import study_of
 
-        geometry, beams = spec.geometry, []
-        for name, source in spec.sources.items():
-            if isinstance(source, Beam):
-                legs = Route.of(spec, name).lit_legs(spec.end or np.inf)
-                radius = float(profile_of(source, spec.intensity_maps.get(name), 0.0).radius)
-                lines = [[leg.start.tolist(), leg.end.tolist()] for _, leg in legs]
-                beams.append({"lines": lines, "radius": radius, "direction": source.direction})
+        geometry, study, beams = spec.geometry, study_of(spec), []
+        for name, beam in spec.beams.items():
+            legs = study.routes[name].lit_legs(spec.end or np.inf)
+            radius = float(profile_of(beam, spec.intensity_maps.get(name), 0.0).radius)
+            lines = [[leg.start.tolist(), leg.end.tolist()] for _, leg in legs]
+            beams.append({"lines": lines, "radius": radius, "direction": beam.direction})
         zones = {
             body: {key: kelvin - 273.15 for key, kelvin in zone_temperatures(spec, body).items()}
             for body in geometry.body_names
         }
-        sensors = {name: list(geometry.modelled(sensor.xyz)) for name, sensor in spec.sensors.items()}
-        if spec.moving_frame:  # where a sensor passes the beam
-            sensors = {name: [0.0, y, z] for name, (_, y, z) in sensors.items()}
+        sensors = dict(zip(spec.sensors, study.sensor_points.tolist(), strict=True))
         upright = geometry.kind != "file"
         return cls(
             geometry.model,

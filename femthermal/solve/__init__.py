@@ -1,1 +1,1 @@
-"""Studies, and the tangents and adjoints of their discrete equations."""
+"""Newton's method, time stepping, and the tangent and adjoint of the discrete equations. It knows no physics."""

@@ -1,161 +1,139 @@
-/* The two loops over all nodes that every Newton iteration runs. kernels.py mirrors the structs. */
+/* The loops over all nodes that every Newton iteration runs. */
 
 #include <math.h>
 #include <stddef.h>
 #include <string.h>
 
-typedef struct {
-    int bodies, segments;
-    const double *table;          /* channel, segment, power; channel 0 is temperature */
-    const int *enthalpy_channel;  /* by body */
-    const double *share;          /* node, body: weight of the body's enthalpy in the node's */
-    const int *slot_start;        /* a slot is one channel that conduction needs at one node */
-    const int *slot_channel;
-    const double *slot_diagonal;  /* the slot's entry in its own node's row, over the node's volume */
-    double *enthalpy;
-    int *segment;
-    double *position, *position_rate, *temperature, *temperature_rate, *potential, *potential_rate; /* rates are by enthalpy */
-} State;
-
-typedef struct {
-    int rows, one_to_one; /* whether each entry has a place of its own in the Jacobian, and fills all places */
-    const int *entry_start, *entry_slot, *entry_place, *place_start, *diagonal_place;
-    const double *entry_weight, *volume, *base, *before, *load, *load_slope;
-    const unsigned char *held, *kept; /* only kept rows count in the books */
-    double *residual, *jacobian, *norms;
-} Balance;
+#include "kernels.h"
 
 typedef struct { double c0, c1, c2; } Quadratic;
 
-static inline void add(Quadratic *sum, const State *s, int channel, int segment, double weight)
+static inline void add(Quadratic *sum, const State *s, int quantity, int segment, double weight)
 {
-    const double *c = s->table + 3 * ((size_t)channel * s->segments + segment);
+    const double *c = s->table + 3 * ((size_t)quantity * s->segments + segment);
     sum->c0 += weight * c[0];
     sum->c1 += weight * c[1];
     sum->c2 += weight * c[2];
 }
 
-static inline double value(Quadratic q, double x) { return q.c0 + x * (q.c1 + x * q.c2); }
-static inline double rate(Quadratic q, double x) { return q.c1 + 2 * x * q.c2; }
+static inline double value(Quadratic q, double xi) { return q.c0 + xi * (q.c1 + xi * q.c2); }
+static inline double rate(Quadratic q, double xi) { return q.c1 + 2 * xi * q.c2; }
 
-/* inertia x enthalpy; and, with a film, the node's own share of conduction and of surface losses too. */
-static inline Quadratic blend(const State *s, int node, int segment, double inertia, const double *film)
+/* shift H; or with a loss coefficient, z = shift H + (K_ii U + h T) / volume, in which the node's own equation is linear. */
+static inline Quadratic newton_variable(const State *s, int node, int segment, double shift,
+                                        const double *loss_coefficient)
 {
     Quadratic sum = {0, 0, 0};
     for (int body = 0; body < s->bodies; body++) {
         double share = s->share[(size_t)node * s->bodies + body];
-        if (share != 0) add(&sum, s, s->enthalpy_channel[body], segment, inertia * share);
+        if (share != 0) add(&sum, s, s->enthalpy_quantity[body], segment, shift * share);
     }
-    if (film) {
-        for (int slot = s->slot_start[node]; slot < s->slot_start[node + 1]; slot++)
-            add(&sum, s, s->slot_channel[slot], segment, s->slot_diagonal[slot]);
-        if (*film > 0) add(&sum, s, 0, segment, *film);
+    if (loss_coefficient) {
+        for (int column = s->column_start[node]; column < s->column_start[node + 1]; column++)
+            add(&sum, s, s->column_quantity[column], segment, s->column_diagonal[column]);
+        if (*loss_coefficient > 0) add(&sum, s, 0, segment, *loss_coefficient);
     }
     return sum;
 }
 
-/* Move the node to where its blend equals the target, walking from its segment. Returns the blend there. */
-static inline Quadratic move(State *s, int node, Quadratic q, double target, double inertia, const double *film)
+/* Move the node to where that variable equals the target, walking from its segment. Returns the variable there. */
+static inline Quadratic move(State *s, int node, Quadratic q, double target, double shift, const double *loss_coefficient)
 {
     int segment = s->segment[node];
     if (!(target > q.c0 && target < q.c0 + 0.999999 * (q.c1 + q.c2))) {
-        while (segment + 1 < s->segments && target >= blend(s, node, segment + 1, inertia, film).c0) segment++;
-        while (segment > 0 && target < blend(s, node, segment, inertia, film).c0) segment--;
-        q = blend(s, node, segment, inertia, film);
+        while (segment + 1 < s->segments && target >= newton_variable(s, node, segment + 1, shift, loss_coefficient).c0) segment++;
+        while (segment > 0 && target < newton_variable(s, node, segment, shift, loss_coefficient).c0) segment--;
+        q = newton_variable(s, node, segment, shift, loss_coefficient);
     }
     double excess = target - q.c0, discriminant = q.c1 * q.c1 + 4 * q.c2 * excess;
     s->segment[node] = segment;
-    s->position[node] = q.c2 == 0 ? excess / q.c1 : 2 * excess / (q.c1 + sqrt(discriminant > 0 ? discriminant : 0));
+    s->xi[node] = q.c2 == 0 ? excess / q.c1 : 2 * excess / (q.c1 + sqrt(discriminant > 0 ? discriminant : 0));
     return q;
 }
 
+/* Fill in all that follows from a node's segment and xi. Returns its enthalpy. */
 static inline double evaluate(State *s, int node, Quadratic enthalpy)
 {
     size_t stride = 3 * (size_t)s->segments;
     const double *row = s->table + 3 * s->segment[node];
-    double x = s->position[node], per_enthalpy = 1 / rate(enthalpy, x);
-    s->position_rate[node] = per_enthalpy;
-    s->temperature[node] = row[0] + x * row[1];
-    s->temperature_rate[node] = row[1] * per_enthalpy;
-    for (int slot = s->slot_start[node]; slot < s->slot_start[node + 1]; slot++) {
-        const double *c = row + stride * s->slot_channel[slot];
-        s->potential[slot] = c[0] + x * (c[1] + x * c[2]);
-        s->potential_rate[slot] = (c[1] + 2 * x * c[2]) * per_enthalpy;
+    double xi = s->xi[node], dxi_dH = 1 / rate(enthalpy, xi);
+    s->dxi_dH[node] = dxi_dH;
+    s->temperature[node] = row[0] + xi * row[1];
+    s->dT_dH[node] = row[1] * dxi_dH;
+    for (int column = s->column_start[node]; column < s->column_start[node + 1]; column++) {
+        const double *c = row + stride * s->column_quantity[column];
+        s->potential[column] = c[0] + xi * (c[1] + xi * c[2]);
+        s->dU_dH[column] = (c[1] + 2 * xi * c[2]) * dxi_dH;
     }
-    return value(enthalpy, x);
+    return value(enthalpy, xi);
 }
 
-/* Everything else, from the enthalpy. */
-void settle(State *s, int first, int last)
+/* Invert the tables: find everything else from the enthalpy, for the nodes from first up to last. */
+void update_from_enthalpy(State *s, int first, int last)
 {
     for (int node = first; node < last; node++) {
-        evaluate(s, node, move(s, node, blend(s, node, s->segment[node], 1, NULL), s->enthalpy[node], 1, NULL));
+        evaluate(s, node, move(s, node, newton_variable(s, node, s->segment[node], 1, NULL), s->enthalpy[node], 1, NULL));
     }
 }
 
 /* Newton's update. Adding it to the enthalpy diverges on long steps through a change of phase, so where a
-   node leaves its segment it is applied to the blend instead, in which the node's own equation is linear. */
-void advance(State *s, const Balance *b, const double *change, double inertia)
+   node leaves its segment it is applied to z instead. */
+void apply_newton_update(State *s, const System *b, const double *change, double shift)
 {
     for (int node = 0; node < b->rows; node++) {
-        if (change[node] == 0 || b->held[node]) continue;
-        double x = s->position[node], shift = s->position_rate[node] * change[node];
-        if (x + shift > 0 && x + shift < 1) {
-            s->position[node] = x + shift;
+        if (change[node] == 0 || b->dirichlet[node]) continue;
+        double xi = s->xi[node], dxi = s->dxi_dH[node] * change[node];
+        if (xi + dxi > 0 && xi + dxi < 1) {
+            s->xi[node] = xi + dxi;
         } else {
-            double film = b->load_slope[node] < 0 ? -b->load_slope[node] / b->volume[node] : 0;
-            Quadratic q = blend(s, node, s->segment[node], inertia, &film);
-            move(s, node, q, value(q, x) + rate(q, x) * shift, inertia, &film);
+            double loss_coefficient = b->load_slope[node] < 0 ? -b->load_slope[node] / b->volume[node] : 0;
+            Quadratic q = newton_variable(s, node, s->segment[node], shift, &loss_coefficient);
+            move(s, node, q, value(q, xi) + rate(q, xi) * dxi, shift, &loss_coefficient);
         }
-        s->enthalpy[node] = evaluate(s, node, blend(s, node, s->segment[node], 1, NULL));
+        s->enthalpy[node] = evaluate(s, node, newton_variable(s, node, s->segment[node], 1, NULL));
     }
 }
 
-/* residual = inertia volume (enthalpy - base) + conduction - load, in watts, and its Jacobian by enthalpy. */
-void assemble(const State *s, const Balance *b, double inertia)
+/* residual = shift volume (enthalpy - base) + conduction - load, in watts, and its Jacobian by enthalpy. */
+Sums assemble(const State *s, const System *b, double shift)
 {
-    const double *restrict potential = s->potential, *restrict potential_rate = s->potential_rate;
+    const double *restrict potential = s->potential, *restrict dU_dH = s->dU_dH;
     const double *restrict weight = b->entry_weight;
-    const int *restrict slots = b->entry_slot, *restrict places = b->entry_place;
+    const int *restrict columns = b->entry_column, *restrict entry_nz = b->entry_nz;
     double *restrict jacobian = b->jacobian;
-    double unbalanced = 0, net = 0, stored = 0, rounding = 0, reaction = 0, gross_reaction = 0;
+    double residual_l1 = 0, residual_sum = 0, stored = 0, rounding = 0, reaction = 0, reaction_l1 = 0;
     int one_to_one = b->one_to_one;
-    if (!one_to_one) memset(jacobian, 0, sizeof(double) * b->place_start[b->rows]);
+    if (!one_to_one) memset(jacobian, 0, sizeof(double) * b->jacobian_start[b->rows]);
     for (int row = 0; row < b->rows; row++) {
-        double capacity = inertia * b->volume[row], h = s->enthalpy[row];
+        double capacity = shift * b->volume[row], h = s->enthalpy[row];
         double residual = capacity * (h - b->base[row]) - b->load[row];
         /* A row's weights add up to zero, so differences give the same sum, without the rounding of large values. */
-        int first = s->slot_start[row];
-        double own = s->slot_start[row + 1] == first + 1 ? potential[first] : 0;
+        int first = s->column_start[row];
+        double own = s->column_start[row + 1] == first + 1 ? potential[first] : 0;
         for (int entry = b->entry_start[row], end = b->entry_start[row + 1]; entry < end; entry++) {
-            int slot = slots[entry];
-            residual += weight[entry] * (potential[slot] - own);
-            if (one_to_one) jacobian[entry] = weight[entry] * potential_rate[slot];
-            else jacobian[places[entry]] += weight[entry] * potential_rate[slot];
+            int column = columns[entry];
+            residual += weight[entry] * (potential[column] - own);
+            if (one_to_one) jacobian[entry] = weight[entry] * dU_dH[column];
+            else jacobian[entry_nz[entry]] += weight[entry] * dU_dH[column];
         }
-        double per_kelvin = s->temperature_rate[row];
-        double diagonal = jacobian[b->diagonal_place[row]] + capacity - b->load_slope[row] * per_kelvin;
-        if (b->held[row]) {
-            for (int place = b->place_start[row]; place < b->place_start[row + 1]; place++) jacobian[place] = 0;
-            reaction += b->kept[row] * residual;
-            gross_reaction += b->kept[row] * fabs(residual);
+        double dT_dH = s->dT_dH[row];
+        double diagonal = jacobian[b->diagonal_nz[row]] + capacity - b->load_slope[row] * dT_dH;
+        if (b->dirichlet[row]) {
+            for (int nz = b->jacobian_start[row]; nz < b->jacobian_start[row + 1]; nz++) jacobian[nz] = 0;
+            reaction += b->interior[row] * residual;
+            reaction_l1 += b->interior[row] * fabs(residual);
             residual = 0;
         } else {
-            unbalanced += fabs(residual);
-            net += b->kept[row] * residual;
-            stored += b->kept[row] * b->volume[row] * fabs(h - b->before[row]);
-            /* Enthalpy is zero at room temperature, but a position in its segment is not. */
-            rounding += diagonal * (fabs(h) + fabs(s->temperature[row]) / (per_kelvin + 1e-7));
-            for (int slot = s->slot_start[row]; slot < s->slot_start[row + 1]; slot++)
-                rounding += s->slot_diagonal[slot] * b->volume[row] * fabs(potential[slot]);
+            residual_l1 += fabs(residual);
+            residual_sum += b->interior[row] * residual;
+            stored += b->interior[row] * b->volume[row] * fabs(h - b->before[row]);
+            /* Enthalpy is zero at room temperature, but a xi in its segment is not. */
+            rounding += diagonal * (fabs(h) + fabs(s->temperature[row]) / (dT_dH + 1e-7));
+            for (int column = s->column_start[row]; column < s->column_start[row + 1]; column++)
+                rounding += s->column_diagonal[column] * b->volume[row] * fabs(potential[column]);
         }
-        jacobian[b->diagonal_place[row]] = diagonal;
+        jacobian[b->diagonal_nz[row]] = diagonal;
         b->residual[row] = residual;
     }
-    b->norms[0] = unbalanced;
-    b->norms[1] = net;
-    b->norms[2] = stored;
-    b->norms[3] = rounding;
-    b->norms[4] = gross_reaction;
-    b->norms[5] = reaction;
+    return (Sums){residual_l1, residual_sum, stored, rounding, reaction_l1, reaction};
 }

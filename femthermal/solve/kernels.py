@@ -1,50 +1,52 @@
-"""Calls into kernels.c, which is compiled once into the form cache."""
+"""Calls into kernels.c through cffi. It is compiled once, into the cache of compiled code."""
 
-import ctypes
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
+
+import cffi
+import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.compiling import compiled_library
+from femthermal.runtime.compiling import compiled_library
 
-
-def _fields(integers: str, pointers: str) -> list[tuple[str, Any]]:
-    return [(name, ctypes.c_int) for name in integers.split()] + [(name, ctypes.c_void_p) for name in pointers.split()]
-
-
-class _Struct(ctypes.Structure):
-    """Points into NumPy arrays, which it keeps alive. They must be changed in place."""
-
-    def __init__(self, **members: int | Array) -> None:
-        self.members = members
-        super().__init__(**{name: m if isinstance(m, int) else m.ctypes.data for name, m in members.items()})
-
-
-class StateStruct(_Struct):
-    _fields_ = _fields(
-        "bodies segments",
-        "table enthalpy_channel share slot_start slot_channel slot_diagonal "
-        "enthalpy segment position position_rate temperature temperature_rate potential potential_rate",
-    )
-
-
-class BalanceStruct(_Struct):
-    _fields_ = _fields(
-        "rows one_to_one",
-        "entry_start entry_slot entry_place place_start diagonal_place "
-        "entry_weight volume base before load load_slope held kept residual jacobian norms",
-    )
+_HEADER = Path(__file__).with_suffix(".h")
+_DTYPES = {"double": np.float64, "int": np.int32, "_Bool": np.bool_}
 
 
 @cache
-def kernels() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(compiled_library(Path(__file__).with_suffix(".c"))))
-    state, balance = ctypes.POINTER(StateStruct), ctypes.POINTER(BalanceStruct)
-    for function, arguments in (
-        (library.settle, [state, ctypes.c_int, ctypes.c_int]),
-        (library.advance, [state, balance, ctypes.c_void_p, ctypes.c_double]),
-        (library.assemble, [state, balance, ctypes.c_double]),
-    ):
-        function.argtypes, function.restype = cast(Any, arguments), None
-    return library
+def _ffi() -> cffi.FFI:
+    ffi = cffi.FFI()
+    ffi.cdef(_HEADER.read_text(encoding="utf-8"))
+    return ffi
+
+
+@cache
+def kernels() -> Any:
+    """Return the compiled library, whose functions kernels.h declares."""
+    return _ffi().dlopen(str(compiled_library(_HEADER.with_suffix(".c"), _HEADER)))
+
+
+def pointer(array: Array, element: str = "double") -> Any:
+    """Return a C pointer into a contiguous array of this C type. It keeps the array alive."""
+    if array.dtype != _DTYPES[element] or not array.flags.c_contiguous:
+        raise TypeError(f"the kernels need a contiguous array of {element}, not this one of {array.dtype}")
+    return _ffi().from_buffer(f"{element}[]", array)
+
+
+class Struct:
+    """One of the structs of kernels.h, pointing into NumPy arrays. Those must then be changed in place."""
+
+    def __init__(self, name: str, **members: int | Array) -> None:
+        types = _member_types(name)
+        if members.keys() != types.keys():
+            raise TypeError(f"{name} in kernels.h differs in: {', '.join(sorted(members.keys() ^ types.keys()))}")
+        self._members = {key: m if isinstance(m, int) else pointer(m, types[key]) for key, m in members.items()}
+        self.pointer = _ffi().new(f"{name} *", self._members)
+
+
+@cache
+def _member_types(name: str) -> dict[str, str]:
+    """Map each member of a struct to its C type, or to the type that it points to."""
+    fields = _ffi().typeof(name).fields
+    return {key: (field.type.item if field.type.kind == "pointer" else field.type).cname for key, field in fields}

@@ -1,16 +1,17 @@
 """Solving with Newton's matrix, or its transpose, by PETSc."""
 
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.case.spec import Spec
 from femthermal.errors import CaseError
-from femthermal.fenicsx import MPI, PETSc
-from femthermal.geometry.space import Space
+from femthermal.geometry.node_sets import NodeSet
+from femthermal.runtime.fenicsx import MPI, PETSc
 
+MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _PREFIXES = count()
 
 
@@ -19,60 +20,78 @@ class LinearFailure(Exception):
 
 
 class Rows(NamedTuple):
-    """How a matrix is shared among ranks."""
+    """How the rows of a matrix are shared among ranks, where they are not one for each node."""
 
     comm: MPI.Comm
-    owned: int
-    rows: Indices
-    """For each local column, its place in the whole matrix."""
+    num_owned: int
+    global_dofs: Indices
 
 
-def method_for(space: Space, spec: Spec, stiff: bool, columns: int = 1) -> dict[str, Any]:
-    """PETSc's options, the user's last. A `stiff` system has no inertia to help an incomplete factorisation."""
-    own = {name.lstrip("-"): value for name, value in spec.numerics.petsc.items()}
-    return ({"ksp_type": "bcgs"} if "pc_type" in own else _default_method(space, stiff, columns)) | own
+@dataclass(frozen=True)
+class _Limits:
+    """Where a factorisation beats BiCGStab with ILU, as set on the benchmarks' meshes. Pairs are for 2D and 3D."""
+
+    factorised_nodes: tuple[int, int] = (1_000_000, 30_000)
+    """No larger matrix is factorised."""
+    iterated_columns: tuple[int, int] = (3, 60)
+    """More right-hand sides than this repay a factorisation."""
+    iterations: int = 1000
+    stiff_iterations: int = 5000
 
 
-def _default_method(space: Space, stiff: bool, columns: int) -> dict[str, Any]:
-    serial, dimension = space.comm.size == 1, space.cell.dimension
-    affordable = space.node_count < (1_000_000 if dimension < 3 else 30_000)
-    if dimension == 1 or (affordable and (stiff or columns > (3 if dimension < 3 else 60))):
-        if serial and dimension < 3:
-            return {
-                "ksp_type": "preonly",
-                "pc_type": "lu",
-                "pc_factor_mat_ordering_type": "nd" if dimension > 1 else "rcm",
-            }
-        if PETSc.Sys.hasExternalPackage("mumps"):
-            return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-    return {
-        "ksp_type": "bcgs",
-        "pc_type": "ilu" if serial else "bjacobi",
-        "ksp_max_it": 5000 if stiff else 1000,
-    }
+_LIMITS = _Limits()
+
+
+@dataclass(frozen=True)
+class LinearMethod:
+    """What decides between a direct and an iterative solver."""
+
+    dimension: int
+    stiff: bool
+    """Whether the matrix lacks a mass term, which would help an incomplete factorisation."""
+    user_options: dict[str, Any]
+
+    def petsc_options(self, nodes: NodeSet, columns: int = 1) -> dict[str, Any]:
+        """Return PETSc's options for so many right-hand sides at a time. The user's own come last."""
+        own = {name.lstrip("-"): value for name, value in self.user_options.items()}
+        return ({"ksp_type": "bcgs"} if "pc_type" in own else self._default(nodes, columns)) | own
+
+    def _default(self, nodes: NodeSet, columns: int) -> dict[str, Any]:
+        serial, in_3d = nodes.comm.size == 1, self.dimension == 3
+        pays = self.stiff or columns > _LIMITS.iterated_columns[in_3d]
+        if self.dimension == 1 or (pays and nodes.node_count < _LIMITS.factorised_nodes[in_3d]):
+            if serial and not in_3d:
+                ordering = "nd" if self.dimension > 1 else "rcm"
+                return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": ordering}
+            if PETSc.Sys.hasExternalPackage("mumps"):
+                return MUMPS
+        iterations = _LIMITS.stiff_iterations if self.stiff else _LIMITS.iterations
+        return {"ksp_type": "bcgs", "pc_type": "ilu" if serial else "bjacobi", "ksp_max_it": iterations}
 
 
 class LinearSolver:
-    """For a matrix with the owned rows of `space`, whose entries have a fixed pattern and changing `values`."""
+    """A PETSc KSP for a matrix in compressed sparse rows, whose pattern is fixed and whose `values` change."""
 
     def __init__(
-        self, space: Space | Rows, starts: Indices, columns: Indices, values: Array, options: dict[str, Any]
+        self, layout: NodeSet | Rows, starts: Indices, columns: Indices, values: Array, options: dict[str, Any]
     ) -> None:
-        PETSc.garbage_cleanup(space.comm)
-        self.comm, self.values, self.iterations = space.comm, values, 0
-        sizes = (space.owned, None)
-        self.in_place = space.comm.size == 1
+        """`starts` and `columns` give the pattern of the owned rows, with local columns."""
+        self.comm, self.values, self.iterations = layout.comm, values, 0
+        PETSc.garbage_cleanup(self.comm)
+        sizes = (layout.num_owned, None)
+        self.in_place = self.comm.size == 1
+        """Whether PETSc reads `values` itself, and not a copy."""
         if self.in_place:
             self._pattern = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType)
-            self.matrix = PETSc.Mat().createAIJWithArrays((sizes, sizes), (*self._pattern, values), comm=space.comm)
+            self.matrix = PETSc.Mat().createAIJWithArrays((sizes, sizes), (*self._pattern, values), comm=self.comm)
         else:
-            self.matrix = PETSc.Mat().create(space.comm)
+            self.matrix = PETSc.Mat().create(self.comm)
             self.matrix.setSizes((sizes, sizes))
             self.matrix.setType("aij")
-            rows = np.repeat(space.rows[: space.owned], np.diff(starts))
-            self.matrix.setPreallocationCOO(rows.astype(PETSc.IntType), space.rows[columns].astype(PETSc.IntType))
+            dofs = layout.global_dofs.astype(PETSc.IntType)
+            self.matrix.setPreallocationCOO(np.repeat(dofs[: layout.num_owned], np.diff(starts)), dofs[columns])
         self._solution, self._right = self.matrix.createVecs()
-        self.ksp = PETSc.KSP().create(space.comm)
+        self.ksp = PETSc.KSP().create(self.comm)
         self.ksp.setOperators(self.matrix)
         self._options = {"pc_factor_zeropivot": 0, "sub_pc_factor_zeropivot": 0, **options}
         self._configured = False
@@ -98,7 +117,7 @@ class LinearSolver:
         self._configured = True
 
     def update(self) -> None:
-        """Call when `values` have changed."""
+        """Tell PETSc that `values` have changed."""
         if self.in_place:
             self.matrix.stateIncrease()
         else:
@@ -107,7 +126,7 @@ class LinearSolver:
             self._configure()
 
     def solve(self, right: Array, tolerance: float, transposed: bool = False) -> Array:
-        """For one right-hand side, or for each column of several."""
+        """Solve to a relative tolerance, for one right-hand side or a block of them. Raises LinearFailure."""
         if right.ndim == 2:
             return self._solve_columns(right, tolerance, transposed)
         self._right.array[:] = right

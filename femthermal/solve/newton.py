@@ -1,130 +1,167 @@
-"""Newton's method on the heat balance of one stage."""
+"""An inexact Newton method for the equations of one stage."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.parallel import total
-from femthermal.solve.balance import Balance, Norms, Stage
-from femthermal.solve.linear import LinearFailure, LinearSolver, method_for
-from femthermal.solve.memory import Memory
+from femthermal.runtime.parallel import total
+from femthermal.solve.checkpoint_fields import CheckpointFields
+from femthermal.solve.linear import LinearFailure, LinearMethod, LinearSolver
+from femthermal.solve.stage_system import Norms, StageSystem
+from femthermal.solve.steps import Stage
 
-_ROUNDING = 2e-15
-_TRUSTED_ITERATIONS = 3
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Set on the melting benchmarks, for few linear iterations. Results depend on these only within the tolerance."""
+
+    rounding: float = 2e-15
+    """The residual that rounding alone leaves, over the size of the numbers that it is made of."""
+    conserved: float = 1e-8
+    """An error in energy below this share of the throughput needs no closure."""
+    largest_closure: float = 0.01
+    """At the level of rounding, an error in energy is still closed if it is below this share of the heat moved."""
+    forcing_safety: float = 0.3
+    """The linear solve aims this far below the residual at which Newton's method would stop."""
+    usual_forcing: float = 0.01
+    loosest_forcing: float = 0.1
+    full_updates: int = 3
+    """So many iterations are taken whole, before a line search begins."""
+    searches: int = 12
+    wolfe: float = 0.3
+    """The line search ends once the directional derivative has fallen to this share."""
+    least_cut: float = 0.2
+    """Regula falsi keeps this share of its bracket away from either end."""
+
+
+_TUNING = _Tuning()
 
 
 class NewtonFailure(Exception):
-    """Its argument says why."""
+    """A stage could not be solved. The argument says why."""
+
+
+@dataclass(frozen=True)
+class NewtonSettings:
+    """How well, and by what means, stages are solved."""
+
+    tolerance: float
+    most_iterations: int
+    linear: LinearMethod
 
 
 class Newton:
-    """It stops when the heat left unbalanced is `tolerance` times the heat that the stage moves.
+    """Newton's method with Eisenstat-Walker forcing terms, a line search, and a closure of the energy balance.
 
-    That ratio has no unit, so a rise of 0.01 K is solved as well as one of 3000 K.
+    It stops when the residual is `tolerance` times the heat that the stage moves. That ratio has no unit, so a
+    rise of 0.01 K is solved as well as one of 3000 K.
     """
 
-    memory = Memory(shared={"iterations": "iterations"})
+    checkpoint_fields = CheckpointFields(shared={"iterations": "iterations"})
 
-    def __init__(self, balance: Balance, tolerance: float, most_iterations: int) -> None:
-        self.balance, self.tolerance, self.most_iterations = balance, tolerance, most_iterations
+    def __init__(self, system: StageSystem, settings: NewtonSettings) -> None:
+        self.system, self.settings, self.tolerance = system, settings, settings.tolerance
         self.iterations = 0
         self.has_matrix = False
         """Whether the linear solver has been set up with a matrix of the latest stage."""
-        spec, stencil = balance.model.spec, balance.stencil
-        options = method_for(balance.space, spec, stiff=spec.study.kind == "steady")
-        self.linear = LinearSolver(balance.space, stencil.place_start, stencil.place_columns, balance.jacobian, options)
+        self.linear = self.linear_solver(columns=1)
+
+    def linear_solver(self, columns: int) -> LinearSolver:
+        """Create a solver for the system's Jacobian that suits so many right-hand sides at a time."""
+        system, options = self.system, self.settings.linear.petsc_options(self.system.nodes, columns)
+        pattern = system.stencil.jacobian_start, system.stencil.jacobian_columns
+        return LinearSolver(system.nodes, *pattern, system.jacobian, options)
 
     def solve(self, stage: Stage, base: Array, before: Array, guess: Array) -> Array:
-        """The enthalpy of the owned nodes. `before` is the enthalpy when the step began."""
-        balance = self.balance
-        balance.begin(stage, base, before, guess)
+        """Return the enthalpy of the owned nodes. The arguments are those of `StageSystem.begin`."""
+        system, most_iterations = self.system, self.settings.most_iterations
+        system.begin(stage, base, before, guess)
         self.has_matrix = False
         norms, previous = self._assemble(), math.inf
-        for iteration in range(self.most_iterations):
-            stored, floor = norms.stored * stage.inertia, _ROUNDING * norms.rounding
-            allowed = self.tolerance * (stored + norms.throughput)
-            can_close = abs(norms.net) <= self.tolerance * stored
-            conserves = can_close or abs(norms.net) <= 1e-8 * norms.throughput
-            if norms.unbalanced <= allowed and conserves:
+        for iteration in range(most_iterations):
+            stored, floor = norms.stored * stage.shift, _TUNING.rounding * norms.rounding
+            allowed, imbalance = self.tolerance * (stored + norms.throughput), abs(norms.residual_sum)
+            can_close = imbalance <= self.tolerance * stored
+            conserves = can_close or imbalance <= _TUNING.conserved * norms.throughput
+            if norms.residual_l1 <= allowed and conserves:
                 return self._closed(norms, before) if can_close and stored else self._enthalpy()
             # In a thin part that conducts well, rounding can hide all the heat; only an update shows that it does not.
-            if (
-                iteration > 0
-                and norms.unbalanced <= allowed + floor
-                and (conserves or (iteration > 1 and abs(norms.net) <= floor))
-            ):
-                return self._closed(norms, before) if abs(norms.net) < 0.01 * stored else self._enthalpy()
+            is_rounding = conserves or (iteration > 1 and imbalance <= floor)
+            if iteration > 0 and norms.residual_l1 <= allowed + floor and is_rounding:
+                return self._closed(norms, before) if imbalance < _TUNING.largest_closure * stored else self._enthalpy()
             allowed += floor if iteration else 0.0
-            contraction = norms.unbalanced / max(previous, 1e-300) if iteration else 0.1
-            forcing = min(max(0.3 * allowed / max(norms.unbalanced, 1e-300), min(contraction**2, 0.01)), 0.1)
             self.linear.update()
             self.has_matrix = True
             try:
-                change = self.linear.solve(-balance.residual, forcing)
+                change = self.linear.solve(-system.residual, _forcing_term(norms.residual_l1, previous, allowed))
             except LinearFailure:
                 raise NewtonFailure("the linear solver did not converge") from None
             self.iterations += 1
-            previous = norms.unbalanced
-            if iteration < _TRUSTED_ITERATIONS:
-                balance.advance(change)
+            previous = norms.residual_l1
+            if iteration < _TUNING.full_updates:
+                system.apply_newton_update(change)
                 norms = self._assemble()
             else:
-                norms = self._search(change, norms)
-        raise NewtonFailure(f"Newton's method did not converge in {self.most_iterations} iterations")
+                norms = self._line_search(change, norms)
+        raise NewtonFailure(f"Newton's method did not converge in {most_iterations} iterations")
 
-    def count_also(self, other: "Newton") -> None:
-        """Take over the iterations that a window's solver has made since the last call."""
-        self.iterations, self.linear.iterations = (
-            self.iterations + other.iterations,
-            self.linear.iterations + other.linear.iterations,
-        )
+    def take_over_counts(self, other: "Newton") -> None:
+        """Count the iterations that a window's solver has made since the last call as its own."""
+        self.iterations += other.iterations
+        self.linear.iterations += other.linear.iterations
         other.iterations = other.linear.iterations = 0
 
     def _assemble(self) -> Norms:
         with np.errstate(all="ignore"):
-            norms = self.balance.assemble()
-        if not math.isfinite(norms.unbalanced + norms.rounding):
+            norms = self.system.assemble()
+        if not math.isfinite(norms.residual_l1 + norms.rounding):
             raise NewtonFailure("a temperature or a heat flow is no longer a finite number")
         return norms
 
-    def _search(self, change: Array, norms: Norms) -> Norms:
-        """Go only as far along `change` as the residual still pulls that way.
+    def _line_search(self, change: Array, norms: Norms) -> Norms:
+        """Go along `change` until the residual no longer points that way, by regula falsi.
 
-        Where latent heat dominates, full updates melt and freeze the same nodes in turn for ever. The balance is
+        Where latent heat dominates, full updates melt and freeze the same nodes in turn for ever. The residual is
         close to the gradient of a convex function of temperature, so this search ends the cycle.
         """
-        balance, state, comm = self.balance, self.balance.state, self.balance.space.comm
-        start, way = self._enthalpy(), change * state.temperature_rate[: len(change)]
-        low, high = 0.0, 1.0
-        pull = pull_at_low = total(comm, way @ balance.residual)
-        pull_at_high, length = math.inf, 1.0
-        for attempt in range(12):
+        system, state, comm = self.system, self.system.state, self.system.nodes.comm
+        start, direction = self._enthalpy(), change * state.dT_dH[: len(change)]
+        low, high, length = 0.0, 1.0, 1.0
+        first_slope = slope_at_low = total(comm, direction @ system.residual)
+        slope_at_high = math.inf
+        for attempt in range(_TUNING.searches):
             if attempt:
                 state.set(start)
-            balance.advance(length * change)
+            system.apply_newton_update(length * change)
             trial = self._assemble()
-            push = total(comm, way @ balance.residual)
-            if (
-                abs(push) <= -0.3 * pull
-                or pull >= 0
-                or (not attempt and (push < 0 or trial.unbalanced < 0.5 * norms.unbalanced))
-            ):
+            slope = total(comm, direction @ system.residual)
+            full_step_will_do = not attempt and (slope < 0 or trial.residual_l1 < 0.5 * norms.residual_l1)
+            if abs(slope) <= -_TUNING.wolfe * first_slope or first_slope >= 0 or full_step_will_do:
                 break
-            if push > 0:
-                high, pull_at_high = length, push
+            if slope > 0:
+                high, slope_at_high = length, slope
             else:
-                low, pull_at_low = length, push
-            length = low + (high - low) * min(max(pull_at_low / (pull_at_low - pull_at_high), 0.2), 0.8)
+                low, slope_at_low = length, slope
+            share = slope_at_low / (slope_at_low - slope_at_high)
+            length = low + (high - low) * min(max(share, _TUNING.least_cut), 1 - _TUNING.least_cut)
         return trial
 
     def _enthalpy(self) -> Array:
-        return self.balance.state.enthalpy[: self.balance.space.owned].copy()
+        return self.system.state.enthalpy[: self.system.nodes.num_owned].copy()
 
     def _closed(self, norms: Norms, before: Array) -> Array:
         """Give the heat that is still unbalanced to the nodes that changed, so that it cannot add up over steps."""
         enthalpy = self._enthalpy()
         moved = np.abs(enthalpy - before)
-        moved *= self.balance.kept > self.balance.held
-        enthalpy -= moved * (norms.net / (norms.stored * self.balance.stage.inertia))
+        moved *= self.system.interior > self.system.dirichlet
+        enthalpy -= moved * (norms.residual_sum / (norms.stored * self.system.stage.shift))
         return enthalpy
+
+
+def _forcing_term(residual: float, previous: float, allowed: float) -> float:
+    """Return the linear solver's tolerance: Eisenstat and Walker's second choice, but never needlessly tight."""
+    contraction = residual / max(previous, 1e-300) if previous < math.inf else 1.0
+    sufficient = _TUNING.forcing_safety * allowed / max(residual, 1e-300)
+    return min(max(sufficient, min(contraction**2, _TUNING.usual_forcing)), _TUNING.loosest_forcing)

@@ -1,4 +1,4 @@
-"""Weighted sums of a tabulated quantity over a few nodes: what sensors and all other results are read through."""
+"""Linear functionals of the field: what sensors and all other results are read through."""
 
 from dataclasses import dataclass
 
@@ -6,43 +6,36 @@ import numpy as np
 from scipy import sparse
 
 from femthermal.arrays import Array
-from femthermal.geometry.space import Space
+from femthermal.geometry.node_sets import NodeSet
 from femthermal.materials.tables import TEMPERATURE
-from femthermal.solve.model import Model
 from femthermal.solve.state import State
 
 
 @dataclass(frozen=True)
 class Probe:
-    numbers: tuple[int, ...]
-    """Of its nodes, in the whole mesh."""
+    """A weighted sum of one tabulated quantity over a few nodes."""
+
+    input_indices: tuple[int, ...]
+    """Its nodes, in the undivided mesh."""
     weights: tuple[float, ...] = (1.0,)
-    channel: int = TEMPERATURE
+    quantity: int = TEMPERATURE
 
 
 class ProbeSet:
-    """Each node is read by the rank that owns it, so sums over ranks count it once."""
+    """Probes on this rank's owned nodes, so that a sum over ranks counts each node once.
 
-    def __init__(self, space: Space, probes: list[Probe]) -> None:
-        owner = np.repeat(np.arange(len(probes)), [len(probe.numbers) for probe in probes])
-        nodes = space.owned_index(np.array([n for probe in probes for n in probe.numbers], np.int64))
+    This rank's part of the readings is `matrix` times the values of `quantities` at `nodes`.
+    """
+
+    def __init__(self, node_set: NodeSet, probes: list[Probe]) -> None:
+        owner = np.repeat(np.arange(len(probes)), [len(probe.input_indices) for probe in probes])
+        nodes = node_set.owned_index(np.array([n for probe in probes for n in probe.input_indices], np.int64))
         weights = np.array([weight for probe in probes for weight in probe.weights])[nodes >= 0]
         self.nodes, self._owner, self._weights = nodes[nodes >= 0], owner[nodes >= 0], weights
-        self.channels = np.array([probe.channel for probe in probes], int)[self._owner]
+        self.quantities = np.array([probe.quantity for probe in probes], int)[self._owner]
         self.count = len(probes)
         self.matrix = sparse.csr_array((weights, (self._owner, np.arange(len(weights)))), (len(probes), len(weights)))
 
     def read(self, state: State) -> Array:
-        """This rank's part of each sum."""
-        return np.bincount(self._owner, self._weights * state.channel(self.channels, self.nodes), self.count) * 1.0
-
-
-def sensor_probes(model: Model) -> tuple[dict[str, Probe], dict[str, Probe]]:
-    """Each sensor's temperature; and how far melting has come, for those in a body that can melt."""
-    thermometers, melting = {}, {}
-    for name, location in model.grid.sensors.items():
-        place = tuple(location.nodes.tolist()), tuple(location.weights.tolist())
-        thermometers[name] = Probe(*place, TEMPERATURE)
-        if model.substances[location.body].melts:
-            melting[name] = Probe(*place, model.tables.bodies[location.body].progress)
-    return thermometers, melting
+        """Return this rank's part of each probe's sum."""
+        return np.bincount(self._owner, self._weights * state.quantity(self.quantities, self.nodes), self.count) * 1.0

@@ -1,6 +1,10 @@
 """The tangent and the adjoint of the discrete scheme: Newton's matrix run forwards, and its transpose backwards.
 
-Each stage solves R(H, base, p) = 0, so  J dH = inertia volume d(base) - dR/dp dp  on the rows that are not held.
+Each stage solves R(H, base, z, p) = 0, so on the rows without a Dirichlet condition
+
+    J dH = shift volume d(base) - dR/dz dz - dR/dp dp,
+
+where z are the internal variables at the start of the step. The manual's theory page has the whole recursion.
 """
 
 from collections.abc import Collection
@@ -12,205 +16,226 @@ from scipy import sparse
 from femthermal.arrays import Array, Indices
 from femthermal.case.spec import Key
 from femthermal.errors import SolveError
-from femthermal.parallel import total
-from femthermal.solve.history import History, Record
-from femthermal.solve.linear import LinearFailure, LinearSolver, method_for
+from femthermal.physics.internal_variable import InternalVariable, UpdateJacobians
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import total
+from femthermal.solve.linear import LinearFailure, LinearSolver
+from femthermal.solve.parameter_jacobian import ParameterJacobian
 from femthermal.solve.probes import Probe, ProbeSet
+from femthermal.solve.sparse_blocks import MatrixProduct, Triplets
 from femthermal.solve.steps import CARRY
-from femthermal.solve.variation import Chain, Entries, Variation
+from femthermal.solve.trajectory import RecordedStep, Trajectory
 
 
 class Sensitivity:
-    """Of what `probes` read at the start and after each step, to the parameters behind `keys`."""
+    """The derivatives of what some probes read at every time level, by the parameters behind some keys."""
 
     def __init__(
-        self, history: History, keys: list[Key], probes: list[Probe], jumps: Collection[float], tolerance: float
+        self,
+        model: Model,
+        trajectory: Trajectory,
+        keys: list[Key],
+        probes: list[Probe],
+        discontinuities: Collection[float],
+        tolerance: float,
     ) -> None:
-        self.history, self.stepper, self.tolerance = history, history.stepper, tolerance
-        self.balance, self.space = self.stepper.balance, self.stepper.model.space
-        self.variation = Variation(self.balance, keys, jumps)
-        self.probes = ProbeSet(self.space, probes)
-        self.densification = self.stepper.densification
+        """`tolerance` is the relative one of each linear solve."""
+        self.model, self.mesh, self.trajectory, self.tolerance = model, model.mesh, trajectory, tolerance
+        self.stepper, self.system = trajectory.stepper, trajectory.stepper.system
+        self.parameter_jacobian = ParameterJacobian(model, self.system, keys, discontinuities)
+        self.probes = ProbeSet(self.mesh, probes)
 
     def _solver(self, columns: int) -> LinearSolver:
-        spec, stencil, newton = self.stepper.model.spec, self.balance.stencil, self.stepper.newton.linear
-        options = method_for(self.space, spec, spec.study.kind == "steady", columns)
-        if newton.direct or options["ksp_type"] != "preonly":
-            return newton
-        return LinearSolver(self.space, stencil.place_start, stencil.place_columns, self.balance.jacobian, options)
+        """Return Newton's own linear solver, unless so many columns make a factorisation pay."""
+        newton = self.stepper.newton
+        factorises = newton.settings.linear.petsc_options(self.mesh, columns)["ksp_type"] == "preonly"
+        return newton.linear_solver(columns) if factorises and not newton.linear.direct else newton.linear
 
-    def _linearise(self, record: Record, stage: int, solver: LinearSolver) -> tuple[Array, Entries, list[Chain]]:
-        """Leaves the state at this stage. Returns what multiplies d(base), and dR/dp."""
-        balance, enthalpy = self.balance, record.stages[stage]
-        self.stepper.recall(record.start)
-        before = record.start.enthalpy
+    def _linearise(
+        self, record: RecordedStep, stage: int, solver: LinearSolver
+    ) -> tuple[Array, Triplets, list[MatrixProduct]]:
+        """Set the state and the solver to one stage. Return what multiplies d(base), and the two parts of dR/dp."""
+        system, before = self.system, record.start.enthalpy
+        self.stepper.apply_internal(record.start)
         base = before + CARRY * (record.stages[0] - before) if stage else before
-        balance.begin(record.step.stages[stage], base, before, enthalpy)
-        balance.assemble()
+        system.begin(record.step.stages[stage], base, before, record.stages[stage])
+        system.assemble()
         solver.update()
-        return (balance.stage.inertia * balance.volume * ~balance.held)[:, None], *self.variation.residual(record.step)
+        mass = (system.stage.shift * system.volume * ~system.dirichlet)[:, None]
+        return mass, *self.parameter_jacobian.of_residual(record.step)
 
     def _solve(self, solver: LinearSolver, right: Array, transposed: bool = False) -> Array:
         try:
             return solver.solve(right, self.tolerance, transposed)
         except LinearFailure:
             raise SolveError(
-                f"the sensitivities could not be solved at t = {self.balance.stage.time:.6g} s. "
+                f"the sensitivities could not be solved at t = {self.system.stage.time:.6g} s. "
                 'Try a direct solver: numerics.petsc = { ksp_type = "preonly", pc_type = "lu" }.'
             ) from None
 
-    def _new_peaks(self, melted: Array | None) -> tuple[Indices, Array, list[Chain]]:
-        """The owned nodes that are now more molten than ever, and the derivatives of their liquid fractions."""
-        assert self.densification is not None
-        channels = self.densification.channels[: self.space.owned]
-        now = self.balance.state.channel(channels, slice(self.space.owned))
-        nodes = np.flatnonzero(now > (0 if melted is None else melted[: self.space.owned]))
-        return nodes, *self.variation.channels(nodes, channels[nodes])
+    def _update_jacobians(self, variable: InternalVariable, record: RecordedStep | None) -> UpdateJacobians:
+        """Linearise a variable's update after a step, or with the initial field, at the present state."""
+        if record is None:
+            return variable.update_jacobians(variable.initial(), self.system.state, 0.0)
+        return variable.update_jacobians(record.start.internal[variable.name], self.system.state, record.step.length)
 
     def tangent(self, directions: Array) -> Array:
-        """By frame, probe and direction. A direction costs nothing until the first stage that feels it."""
-        owned, count = self.space.owned, directions.shape[1]
-        solver, waiting = (
-            self._solver(count),
-            _Waiting(directions, self.variation.material_columns, self.space.comm),
-        )
-        readings = np.zeros((len(self.history.steps) + 1, self.probes.count, count))
-        melted = np.zeros((owned, count if self.densification else 0))
+        """Take directions (parameter, direction) to the changes in the readings, (time level, probe, direction).
 
-        def read(index: int, change: Array, before: Array | None) -> None:
-            rates, chains = self.variation.channels(self.probes.nodes, self.probes.channels)
-            values = rates[:, None] * change[self.probes.nodes] + waiting.through(chains)
-            readings[index, :, : change.shape[1]] = self.probes.matrix @ values
-            if self.densification:
-                nodes, rates, chains = self._new_peaks(before)
-                melted[nodes, : change.shape[1]] = rates[:, None] * change[nodes] + waiting.through(chains)
+        A direction costs nothing until the first stage that it enters.
+        """
+        owned, count, jacobian = self.mesh.num_owned, directions.shape[1], self.parameter_jacobian
+        solver, active = self._solver(count), _ActiveDirections(directions, jacobian.material_columns, self.mesh.comm)
+        readings = np.zeros((len(self.trajectory.steps) + 1, self.probes.count, count))
+        internal = [(variable, np.zeros((owned, count))) for variable in self.stepper.variables]
 
-        self.stepper.first_start()
-        initial = self.variation.initial()
-        change = np.zeros((owned, waiting.admit(initial)), order="F")
-        waiting.subtract(change, initial, -1.0)
-        read(0, change, None)
-        for record in self.history.forwards():
+        def quantities_changed(nodes: Indices, quantities: Indices, change: Array) -> Array:
+            by_enthalpy, products = jacobian.of_quantities(nodes, quantities)
+            return by_enthalpy[:, None] * change[nodes] + active.through(products)
+
+        def finish_level(record: RecordedStep | None, change: Array) -> None:
+            index, width = record.index if record else 0, change.shape[1]
+            changed = quantities_changed(self.probes.nodes, self.probes.quantities, change)
+            readings[index, :, :width] = self.probes.matrix @ changed
+            for variable, dz in internal:
+                update = self._update_jacobians(variable, record)
+                changed = quantities_changed(update.nodes, update.quantities, change)
+                dz[:, :width] = update.by_previous @ dz[:, :width] + update.by_quantities @ changed
+
+        self.system.state.set(self.model.initial_enthalpy())
+        initial = jacobian.of_initial_enthalpy()
+        change = np.zeros((owned, active.admit(initial)), order="F")
+        active.subtract(change, initial, -1.0)
+        finish_level(None, change)
+        for record in self.trajectory.forwards():
             base = change
             for stage in range(len(record.stages)):
-                inertia, entries, chains = self._linearise(record, stage, solver)
-                right = np.zeros((owned, waiting.admit(entries)), order="F")
-                np.multiply(inertia, base, out=right[:, : base.shape[1]])
-                waiting.subtract(right, entries, 1.0)
-                if chains:
-                    right -= waiting.through(chains)
-                if self.densification and record.start.melted is not None and right.size:
-                    right -= self.densification.derivative(record.start.melted) @ self.space.with_ghosts(
-                        melted[:, : right.shape[1]]
-                    )
+                mass, triplets, products = self._linearise(record, stage, solver)
+                width = active.admit(triplets)
+                right = np.zeros((owned, width), order="F")
+                np.multiply(mass, base, out=right[:, : base.shape[1]])
+                active.subtract(right, triplets, 1.0)
+                if products:
+                    right -= active.through(products)
+                for variable, dz in internal if width else ():
+                    by_variable = variable.residual_jacobian(record.start.internal[variable.name])
+                    right -= by_variable @ self.mesh.scatter_forward(dz[:, :width])
                 solved = self._solve(solver, right)
                 if stage + 1 < len(record.stages):
                     base = CARRY * solved
                     base[:, : change.shape[1]] += (1 - CARRY) * change
             change = solved
-            read(record.index, change, record.start.melted)
-        return total(self.space.comm, readings)[:, :, np.argsort(waiting.order())]
+            finish_level(record, change)
+        return total(self.mesh.comm, readings)[:, :, np.argsort(active.order())]
 
     def adjoint(self, seeds: Array) -> Array:
-        """For `seeds` by frame, probe and column: the gradient of each column's sum of seeds times readings."""
-        owned, parameters = self.space.owned, self.variation.count
-        # Running backwards, a column costs nothing until its last seed.
+        """Take seeds (time level, probe, column) to the gradients of their products with the readings.
+
+        The result is (parameter, column). Running backwards, a column costs nothing until its last seed.
+        """
+        owned, jacobian = self.mesh.num_owned, self.parameter_jacobian
         last = (np.abs(seeds).max(axis=1, initial=0) > 0)[::-1].argmax(axis=0)
         order = np.argsort(last, kind="stable")
         seeds, started = seeds[:, :, order], len(seeds) - 1 - last[order]
-        solver = self._solver(len(order))
-        gradient = np.zeros((parameters, len(order)))
-        melted = np.zeros((owned, len(order) if self.densification else 0))
+        solver, gradient = self._solver(len(order)), np.zeros((jacobian.count, len(order)))
+        internal = [(variable, np.zeros((owned, len(order)))) for variable in self.stepper.variables]
         spread = self.probes.matrix.T.tocsr()
 
-        def collect(chains: list[Chain], multipliers: Array) -> None:
-            for chain in chains:
-                gradient[chain.columns, : multipliers.shape[1]] += chain.transposed_times(multipliers)
+        def collect(products: list[MatrixProduct], multipliers: Array) -> None:
+            for product in products:
+                gradient[product.columns, : multipliers.shape[1]] += product.transposed_times(multipliers)
 
-        def seed(index: int, carried: Array, before: Array | None) -> Array:
+        def seed_quantities(nodes: Indices, quantities: Indices, weights: Array, right: Array) -> None:
+            by_enthalpy, products = jacobian.of_quantities(nodes, quantities)
+            np.add.at(right, nodes, by_enthalpy[:, None] * weights)
+            collect(products, weights)
+
+        def seed_level(record: RecordedStep | None, carried: Array) -> Array:
+            index = record.index if record else 0
             width = int((started >= index).sum())
-            multipliers = np.zeros((owned, width), order="F")
-            multipliers[:, : carried.shape[1]] = carried
-            rates, chains = self.variation.channels(self.probes.nodes, self.probes.channels)
-            weights = spread @ seeds[index, :, :width]
-            np.add.at(multipliers, self.probes.nodes, rates[:, None] * weights)
-            collect(chains, weights)
-            if self.densification:
-                nodes, rates, chains = self._new_peaks(before)
-                multipliers[nodes] += rates[:, None] * melted[nodes, :width]
-                collect(chains, melted[nodes, :width])
-                melted[nodes] = 0
-            return multipliers
+            right = np.zeros((owned, width), order="F")
+            right[:, : carried.shape[1]] = carried
+            seed_quantities(self.probes.nodes, self.probes.quantities, spread @ seeds[index, :, :width], right)
+            for variable, z_bar in internal:
+                update = self._update_jacobians(variable, record)
+                seed_quantities(update.nodes, update.quantities, update.by_quantities.T @ z_bar[:, :width], right)
+                z_bar[:, :width] = update.by_previous.T @ z_bar[:, :width]
+            return right
 
         carried = np.zeros((owned, 0))
-        for record in self.history.backwards():
+        for record in self.trajectory.backwards():
             for stage in reversed(range(len(record.stages))):
-                inertia, entries, chains = self._linearise(record, stage, solver)
+                mass, triplets, products = self._linearise(record, stage, solver)
                 if stage + 1 == len(record.stages):
-                    right = seed(record.index, carried, record.start.melted)
+                    right = seed_level(record, carried)
                     carried = np.zeros(right.shape, order="F")
                 multipliers = self._solve(solver, right, transposed=True)
                 width = multipliers.shape[1]
-                if len(entries.rows):
-                    gradient[:, :width] -= entries.transposed_times(multipliers, parameters)
-                if chains:
-                    collect(chains, -multipliers)
-                if self.densification and record.start.melted is not None and width:
-                    by_melted = self.densification.derivative(record.start.melted).T @ multipliers
-                    melted[:, :width] -= self.space.without_ghosts(by_melted)
-                to_base = inertia * multipliers
+                if len(triplets.rows):
+                    gradient[:, :width] -= triplets.transposed_times(multipliers, jacobian.count)
+                if products:
+                    collect(products, -multipliers)
+                for variable, z_bar in internal if width else ():
+                    by_variable = variable.residual_jacobian(record.start.internal[variable.name])
+                    z_bar[:, :width] -= self.mesh.scatter_reverse_add(by_variable.T @ multipliers)
+                to_base = mass * multipliers
                 carried += (1 - CARRY) * to_base if stage else to_base
                 right = CARRY * to_base
-        self.stepper.first_start()
-        gradient += self.variation.initial().transposed_times(seed(0, carried, None), parameters)
-        return total(self.space.comm, gradient)[:, np.argsort(order)]
+        self.system.state.set(self.model.initial_enthalpy())
+        at_start = seed_level(None, carried)
+        gradient += jacobian.of_initial_enthalpy().transposed_times(at_start, jacobian.count)
+        return total(self.mesh.comm, gradient)[:, np.argsort(order)]
 
 
-class _Waiting:
-    """Admits the directions of a tangent solve in the order in which the equations first feel them."""
+class _ActiveDirections:
+    """Admits the directions of a tangent solve in the order in which they first enter the equations."""
 
     def __init__(self, directions: Array, always: Indices, comm: MPI.Comm) -> None:
+        """The directions that hold any of the parameters `always` are active from the start."""
         self.directions, self.comm = directions, comm
         self._by_parameter = sparse.csr_array(directions)
         self._admitted = np.zeros(directions.shape)
         self._order: list[int] = []
-        self._place = np.full(directions.shape[1], -1)
+        self._column_of = np.full(directions.shape[1], -1)
         self._seen = np.zeros(len(directions), bool)
         self._one_each = bool((np.diff(self._by_parameter.indptr) <= 1).all())
         self._admit(always)
 
     def _admit(self, parameters: Indices) -> None:
         self._seen[parameters] = True
-        columns = np.flatnonzero(self.directions[parameters].any(axis=0) & (self._place < 0))
-        self._place[columns] = len(self._order) + np.arange(len(columns))
-        self._admitted[:, self._place[columns]] = self.directions[:, columns]
-        self._order += columns.tolist()
+        new = np.flatnonzero(self.directions[parameters].any(axis=0) & (self._column_of < 0))
+        self._column_of[new] = len(self._order) + np.arange(len(new))
+        self._admitted[:, self._column_of[new]] = self.directions[:, new]
+        self._order += new.tolist()
 
-    def admit(self, entries: Entries) -> int:
-        """The number of directions under way, which is the same on all ranks."""
-        if len(self._order) < len(self._place):
-            new = entries.parameters[~self._seen[entries.parameters]]
+    def admit(self, triplets: Triplets) -> int:
+        """Admit the directions that a matrix acts on. Return how many are active, which all ranks agree on."""
+        if len(self._order) < len(self._column_of):
+            new = triplets.parameters[~self._seen[triplets.parameters]]
             if self.comm.size > 1:
                 new = np.concatenate(self.comm.allgather(np.unique(new)))
             if len(new):
                 self._admit(np.unique(new))
         return len(self._order)
 
-    def subtract(self, block: Array, entries: Entries, sign: float) -> None:
-        if not len(entries.rows) or not block.size:
+    def subtract(self, block: Array, triplets: Triplets, sign: float) -> None:
+        """Subtract `sign` times the matrix times the active directions from a block in Fortran order."""
+        if not len(triplets.rows) or not block.size:
             return
         if not self._one_each:
-            block -= sign * entries.times(self._admitted[:, : block.shape[1]], len(block))
+            block -= sign * triplets.times(self._admitted[:, : block.shape[1]], len(block))
             return
         matrix = self._by_parameter
-        starts = matrix.indptr[entries.parameters]
-        kept = matrix.indptr[entries.parameters + 1] > starts
-        columns = self._place[matrix.indices[starts[kept]]]
-        values = sign * entries.values[kept] * matrix.data[starts[kept]]
-        np.subtract.at(block.reshape(-1, order="F"), entries.rows[kept] + len(block) * columns, values)
+        starts = matrix.indptr[triplets.parameters]
+        kept = matrix.indptr[triplets.parameters + 1] > starts
+        columns = self._column_of[matrix.indices[starts[kept]]]
+        values = sign * triplets.values[kept] * matrix.data[starts[kept]]
+        np.subtract.at(block.reshape(-1, order="F"), triplets.rows[kept] + len(block) * columns, values)
 
-    def through(self, chains: list[Chain]) -> Array:
-        return sum(chain.times(self._admitted[:, : len(self._order)]) for chain in chains)  # type: ignore[return-value]
+    def through(self, products: list[MatrixProduct]) -> Array:
+        """Return the sum of the products, each applied to the active directions."""
+        return sum(product.times(self._admitted[:, : len(self._order)]) for product in products)  # type: ignore[return-value]
 
     def order(self) -> list[int]:
-        return [*self._order, *np.flatnonzero(self._place < 0)]
+        """List the directions by their columns, with those that never became active last."""
+        return [*self._order, *np.flatnonzero(self._column_of < 0)]

@@ -1,61 +1,70 @@
-"""The field at one instant: enthalpy, and all that the tables derive from it."""
+"""The field at one instant: the enthalpy, and all that the tables derive from it."""
 
 from typing import Any
 
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.solve.kernels import StateStruct, kernels
-from femthermal.solve.model import Model
+from femthermal.physics.model import NodalEquations
+from femthermal.solve.kernels import Struct, kernels
 from femthermal.solve.stencil import Stencil
 
 
 class State:
-    """Its arrays cover owned nodes and ghosts, and are overwritten in place."""
+    """The solution at the local nodes. Its arrays are overwritten in place.
 
-    def __init__(self, model: Model, stencil: Stencil) -> None:
-        self.space, self.tables = model.space, model.tables
-        size, slots = self.space.size, len(stencil.slot_nodes)
-        self.enthalpy, self.position, self.position_rate, self.temperature, self.temperature_rate = np.zeros((5, size))
-        self.potential, self.potential_rate = np.zeros((2, slots))
-        self.segment = np.zeros(size, np.int32)
-        self.slot_diagonal = np.maximum(stencil.slot_diagonal, 0) / model.volumes[stencil.slot_nodes]
-        self.struct = StateStruct(
+    Each node lies at the local coordinate `xi`, from 0 to 1, within one `segment` of the tables. The `enthalpy` H
+    is in J/m^3 and the `temperature` T in K. The `potential` U has one value for each column of the stencil.
+    """
+
+    def __init__(self, equations: NodalEquations, stencil: Stencil) -> None:
+        self.nodes, self.tables = equations.nodes, equations.tables
+        self.enthalpy, self.xi, self.dxi_dH, self.temperature, self.dT_dH = np.zeros((5, self.nodes.num_local))
+        self.potential, self.dU_dH = np.zeros((2, len(stencil.column_nodes)))
+        self.segment = np.zeros(self.nodes.num_local, np.int32)
+        self.column_diagonal = np.maximum(stencil.column_diagonal, 0) / equations.volumes[stencil.column_nodes]
+        self.struct = Struct(
+            "State",
             bodies=len(self.tables.bodies),
             segments=self.tables.coefficients.shape[1],
             table=np.ascontiguousarray(self.tables.coefficients, float),
-            enthalpy_channel=np.array([body.enthalpy for body in self.tables.bodies], np.int32),
-            share=np.ascontiguousarray(model.shares, float),
-            slot_start=stencil.slot_start,
-            slot_channel=stencil.slot_channels,
-            **{name: getattr(self, name) for name, _ in StateStruct._fields_[-9:]},
+            enthalpy_quantity=np.array([body.enthalpy for body in self.tables.bodies], np.int32),
+            share=np.ascontiguousarray(equations.shares, float),
+            column_start=stencil.column_start,
+            column_quantity=stencil.column_quantities,
+            column_diagonal=self.column_diagonal,
+            enthalpy=self.enthalpy,
+            segment=self.segment,
+            xi=self.xi,
+            dxi_dH=self.dxi_dH,
+            temperature=self.temperature,
+            dT_dH=self.dT_dH,
+            potential=self.potential,
+            dU_dH=self.dU_dH,
         )
-        self._essentials: list[Array] = [
-            self.enthalpy,
-            self.segment,
-            self.position,
-            self.temperature,
-            self.temperature_rate,
-        ]
-        self._settle = kernels().settle
+        self._essentials: list[Array] = [self.enthalpy, self.segment, self.xi, self.temperature, self.dT_dH]
+        self._update_from_enthalpy = kernels().update_from_enthalpy
 
     def set(self, enthalpy: Array) -> None:
-        """From the enthalpy of the owned nodes. All ranks must call this together."""
-        self.enthalpy[:] = self.space.with_ghosts(enthalpy)
-        self._settle(self.struct, 0, self.space.size)
+        """Derive everything from the enthalpy of the owned nodes. All ranks call this together."""
+        self.enthalpy[:] = self.nodes.scatter_forward(enthalpy)
+        self._update_from_enthalpy(self.struct.pointer, 0, self.nodes.num_local)
 
-    def refresh_ghosts(self) -> None:
-        if self.space.comm.size > 1:
-            self.enthalpy[:] = self.space.with_ghosts(self.enthalpy)
-            self._settle(self.struct, self.space.owned, self.space.size)
+    def update_ghosts(self) -> None:
+        """Bring the ghosts up to date with their owners. All ranks call this together."""
+        if self.nodes.comm.size > 1:
+            self.enthalpy[:] = self.nodes.scatter_forward(self.enthalpy)
+            self._update_from_enthalpy(self.struct.pointer, self.nodes.num_owned, self.nodes.num_local)
 
     def saved(self, nodes: Indices) -> list[Array]:
-        """All but what only a balance needs, and computes for itself."""
+        """Copy what observers read at some nodes. The rest is needed only by a stage, which derives it anew."""
         return [values[nodes] for values in self._essentials]
 
     def restore(self, nodes: Indices | slice, saved: list[Array]) -> None:
+        """Write what `saved` returned into these nodes."""
         for values, part in zip(self._essentials, saved, strict=True):
             values[nodes] = part
 
-    def channel(self, channel: Any, nodes: Any = slice(None)) -> Array:
-        return self.tables.at(channel, self.segment[nodes], self.position[nodes])
+    def quantity(self, quantity: Any, nodes: Any = slice(None)) -> Array:
+        """Evaluate one tabulated quantity at some nodes, or one for each of them."""
+        return self.tables.at(quantity, self.segment[nodes], self.xi[nodes])

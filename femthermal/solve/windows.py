@@ -1,119 +1,124 @@
-"""A part of the mesh as a problem of its own, for the steps that only it needs."""
+"""A subdomain as a problem of its own, for the steps that only it needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from femthermal.arrays import Array, Indices, Mask
-from femthermal.geometry.subspace import Subspace
-from femthermal.physics.term import Flow, Term
-from femthermal.solve.balance import Balance
-from femthermal.solve.model import Model
+from femthermal.geometry.node_sets import NodeSubset
+from femthermal.physics.loads import DiscreteTerm, NodalLoad
+from femthermal.solve.stage_system import StageSystem
 from femthermal.solve.state import State
-from femthermal.solve.stencil import Stencil, runs
-from femthermal.solve.stepper import Start, Stepper, Taken
+from femthermal.solve.stencil import Stencil, row_entries
+from femthermal.solve.stepper import Stepper, StepResult, StepState
 
 
 @dataclass(frozen=True)
-class Links:
-    """Those that lead into some owned nodes of the whole mesh from some other nodes."""
+class InterfaceEdges:
+    """The edges across a window's boundary, on which its heat flux is recorded.
+
+    Each leads into one of the owned `nodes` from one of the `others`. Both are local nodes of the whole mesh.
+    """
 
     nodes: Indices
     others: Indices
-    channels: Indices
+    quantities: Indices
+    """The potential whose difference drives the heat along each edge."""
     conductances: Array
 
     @classmethod
-    def between(cls, stencil: Stencil, nodes: Indices, is_other: Mask) -> "Links":
-        entries, counts = runs(stencil.matrix.indptr, nodes)
-        slots = stencil.matrix.indices[entries]
-        found = np.flatnonzero(is_other[stencil.slot_nodes[slots]])
-        rows, slots = nodes[np.searchsorted(np.cumsum(counts), found, side="right")], slots[found]
-        return cls(rows, stencil.slot_nodes[slots], stencil.slot_channels[slots], -stencil.matrix.data[entries[found]])
+    def between(cls, stencil: Stencil, nodes: Indices, is_other: Mask) -> "InterfaceEdges":
+        entries, counts = row_entries(stencil.matrix.indptr, nodes)
+        columns = stencil.matrix.indices[entries]
+        found = np.flatnonzero(is_other[stencil.column_nodes[columns]])
+        rows, columns = nodes[np.searchsorted(np.cumsum(counts), found, side="right")], columns[found]
+        conductances = -stencil.matrix.data[entries[found]]
+        return cls(rows, stencil.column_nodes[columns], stencil.column_quantities[columns], conductances)
+
+    @classmethod
+    def none(cls) -> "InterfaceEdges":
+        empty = np.zeros(0, int)
+        return cls(empty, empty, empty, np.zeros(0))
 
     def watts(self, state: State) -> Array:
-        return self.conductances * (
-            state.channel(self.channels, self.others) - state.channel(self.channels, self.nodes)
-        )
+        """Return the heat rate along each edge, into its node."""
+        potentials = state.quantity(self.quantities, self.others), state.quantity(self.quantities, self.nodes)
+        return self.conductances * (potentials[0] - potentials[1])
 
 
 @dataclass(frozen=True)
-class Supply:
-    """Heat that reaches owned nodes of a window from the rest of the part, at a rate that is known beforehand."""
+class InterfaceFlux:
+    """A Neumann condition for a window: the heat that reaches its owned nodes from the rest of the part."""
 
     nodes: Indices
     watts: Array
 
-    def at(self, chosen: Mask) -> "Supply":
-        return Supply(self.nodes[chosen[self.nodes]], self.watts[chosen[self.nodes]])
+    def at(self, chosen: Mask) -> "InterfaceFlux":
+        return InterfaceFlux(self.nodes[chosen[self.nodes]], self.watts[chosen[self.nodes]])
 
-    def __add__(self, other: "Supply") -> "Supply":
-        return Supply(np.concatenate([self.nodes, other.nodes]), np.concatenate([self.watts, other.watts]))
-
-
-class _Supplied(Term):
-    key, account = ("study", "supply"), "internal"
-
-    def __init__(self, supply: Supply, space: Subspace) -> None:
-        self._flow = Flow(space.place_of(supply.nodes), supply.watts, {})
-
-    def flow(self, time: float, temperature: Array) -> Flow:
-        return self._flow
+    def __add__(self, other: "InterfaceFlux") -> "InterfaceFlux":
+        return InterfaceFlux(np.concatenate([self.nodes, other.nodes]), np.concatenate([self.watts, other.watts]))
 
 
-class _WindowModel(Model):
-    def __init__(self, whole: Model, space: Subspace, supplied: Term) -> None:
-        self.spec, self.space, self.substances = whole.spec, space, whole.substances
-        self.grid = replace(whole.grid, space=space)
-        self.tables, self.shares, self.volumes = whole.tables, whole.shares[space.nodes], whole.volumes[space.nodes]
-        self.terms = [*(term.within(space) for term in whole.terms), supplied]
+class _InterfaceTerm(DiscreteTerm):
+    key, role = ("window", "interface"), "internal"
+
+    def __init__(self, flux: InterfaceFlux, subset: NodeSubset) -> None:
+        self._load = NodalLoad(subset.index_of(flux.nodes), flux.watts, {})
+
+    def load(self, time: float, temperature: Array) -> NodalLoad:
+        return self._load
 
 
-def _gauge(balance: Balance, space: Subspace, links: Links | None) -> Callable[[], Array]:
-    """Not a method of the window: that cycle would keep its memory until the next garbage collection."""
-    if links is None:
-        none = np.zeros(0, int)
-        links = Links(none, none, none, np.zeros(0))
-    others, own = (balance.stencil.slot_of(space.place_of(end), links.channels) for end in (links.others, links.nodes))
+def _heat_rates(system: StageSystem, subset: NodeSubset, edges: InterfaceEdges) -> Callable[[], Array]:
+    """Return a function that lists the powers of the case's own terms, and then the heat rate along each edge.
 
-    def heat_flows() -> Array:
-        powers, potential = np.delete(balance.powers(), -2, axis=0).ravel(), balance.state.potential
-        return np.concatenate([powers, links.conductances * (potential[others] - potential[own])])
+    It is not a method of the window, because that cycle would keep its memory until the next garbage collection.
+    """
+    ends = (subset.index_of(end) for end in (edges.others, edges.nodes))
+    others, own = (system.stencil.column_of(end, edges.quantities) for end in ends)
 
-    return heat_flows
+    def heat_rates() -> Array:
+        powers, potential = np.delete(system.powers(), -2, axis=0).ravel(), system.state.potential
+        return np.concatenate([powers, edges.conductances * (potential[others] - potential[own])])
+
+    return heat_rates
 
 
 class Window:
-    """Solves for the nodes `inside`, of which only the `kept` ones count. The others are a margin around them.
+    """Solves for the nodes `inside`, of which only the `interior` ones count. The others are an overlap."""
 
-    The heat along the `gauged` links is added up in `crossed`.
-    """
+    def __init__(
+        self, whole: Stepper, inside: Mask, interior: Mask, flux: InterfaceFlux, edges: InterfaceEdges
+    ) -> None:
+        """The masks cover the whole mesh's local nodes. All ranks create a window together."""
+        self.whole, self.nodes = whole, NodeSubset(whole.system.nodes, np.flatnonzero(inside))
+        subset, interior = self.nodes, interior[self.nodes.mesh_nodes]
+        self._interior = np.flatnonzero(interior)
+        self.interior_nodes = subset.mesh_nodes[self._interior]
+        equations = whole.system.equations.within(subset, _InterfaceTerm(flux, subset))
+        system = StageSystem(equations, whole.system.stencil.within(subset), interior[: subset.num_owned])
+        system.state.restore(slice(None), whole.state.saved(subset.mesh_nodes))
+        self.stepper = Stepper(system, whole.newton.settings, variables=())
+        self.stepper.heat_rates = _heat_rates(system, subset, edges)
+        self.flux_register = np.zeros(len(edges.nodes))
+        """The heat that has passed along each of the `edges` so far, in J."""
 
-    def __init__(self, whole: Stepper, inside: Mask, kept: Mask, supply: Supply, gauged: Links | None) -> None:
-        self.whole, self.space = whole, Subspace(whole.model.space, np.flatnonzero(inside))
-        space, kept = self.space, kept[self.space.nodes]
-        self._kept = np.flatnonzero(kept)
-        self.kept_nodes = space.nodes[self._kept]
-        model = _WindowModel(whole.model, space, _Supplied(supply, space))
-        balance = Balance(model, whole.balance.stencil.within(space), kept[: space.owned])
-        self.stepper = Stepper(model, whole.newton.tolerance, balance)
-        balance.state.restore(slice(None), whole.state.saved(space.nodes))
-        self.crossed = np.zeros(0 if gauged is None else len(gauged.nodes))
-        self.stepper.gauge = _gauge(balance, space, gauged)
+    def start(self, whole: StepState) -> StepState:
+        """Restrict the whole mesh's start to the window."""
+        owned = self.nodes.mesh_nodes[: self.nodes.num_owned]
+        return StepState(whole.enthalpy[owned], None if whole.dH_dt is None else whole.dH_dt[owned])
 
-    def start(self, whole: Start) -> Start:
-        owned = self.space.nodes[: self.space.owned]
-        return Start(whole.enthalpy[owned], None if whole.rate is None else whole.rate[owned], None)
-
-    def hand_back(self, taken: Taken, whole: Start, with_margin: bool) -> Array:
-        """Write a step's result into the whole part. Returns its heat, as `Balance.powers` lists it."""
-        places = np.arange(self.space.size) if with_margin else self._kept
-        nodes, owned = self.space.nodes[places], places[: np.searchsorted(places, self.space.owned)]
-        self.whole.state.restore(nodes, self.stepper.state.saved(places))
-        assert whole.rate is not None
-        whole.enthalpy[nodes[: len(owned)]], whole.rate[nodes[: len(owned)]] = taken.enthalpy[owned], taken.rate[owned]
-        self.whole.newton.count_also(self.stepper.newton)
-        books, crossed = np.split(taken.heat, [len(taken.heat) - len(self.crossed)])
-        self.crossed += crossed
-        return books.reshape(-1, 3)
+    def write_back(self, result: StepResult, whole: StepState, with_overlap: bool) -> Array:
+        """Write a step's result into the whole mesh. Return its heat in J, laid out like `StageSystem.powers`."""
+        written = np.arange(self.nodes.num_local) if with_overlap else self._interior
+        nodes, owned = self.nodes.mesh_nodes[written], written[: np.searchsorted(written, self.nodes.num_owned)]
+        self.whole.state.restore(nodes, self.stepper.state.saved(written))
+        assert whole.dH_dt is not None
+        whole.enthalpy[nodes[: len(owned)]] = result.enthalpy[owned]
+        whole.dH_dt[nodes[: len(owned)]] = result.dH_dt[owned]
+        self.whole.newton.take_over_counts(self.stepper.newton)
+        heat, crossed = np.split(result.heat, [len(result.heat) - len(self.flux_register)])
+        self.flux_register += crossed
+        return heat.reshape(-1, 3)

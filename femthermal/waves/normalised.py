@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from femthermal.arrays import Array
 from femthermal.case.keys import with_value
+from femthermal.case.perturbation import parameter_count
 from femthermal.case.spec import Key, Spec
-from femthermal.case.stepping import size_of
 from femthermal.waves.elements import WaveElements
 from femthermal.waves.quadrupoles import Quadrupoles
 from femthermal.waves.response import Response, Solver
@@ -38,9 +38,9 @@ class Normalised:
         other = self._held or self.reference.respond(
             reference_of(spec), places, [key for key in keys if is_shared(key)]
         )
-        if not any(is_shared(sought.key) for sought in spec.sought):
+        if not any(is_shared(unknown.key) for unknown in spec.resolved_unknowns):
             self._held = other
         ratio, derivatives = own.values / other.values, own.derivatives / other.values[..., None]
-        shared = np.repeat([is_shared(key) for key in keys], [size_of(spec, key) for key in keys]).astype(bool)
+        shared = np.repeat([is_shared(key) for key in keys], [parameter_count(spec, key) for key in keys]).astype(bool)
         derivatives[..., shared] -= (ratio / other.values)[..., None] * other.derivatives
         return Response(ratio, derivatives, faint=own.faint)

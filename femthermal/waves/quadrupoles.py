@@ -12,14 +12,14 @@ from femthermal.analytic.rod import rod_response
 from femthermal.analytic.slab import slab_response
 from femthermal.arrays import Array
 from femthermal.case.curves import Table, evaluate, jumps, varies
+from femthermal.case.perturbation import each_perturbed
 from femthermal.case.schema.base import Sensor
 from femthermal.case.schema.sources import Flash, Flux
 from femthermal.case.spec import Key, Spec
-from femthermal.case.stepping import each_stepped
 from femthermal.complex_step import derivative
 from femthermal.materials.substance import Substance
-from femthermal.physics.boundaries import STEFAN_BOLTZMANN
 from femthermal.physics.schedule import Schedule
+from femthermal.physics.terms.convection_radiation import STEFAN_BOLTZMANN
 from femthermal.waves.response import Response
 
 _MOST_LAYERS = 400
@@ -85,7 +85,9 @@ class Quadrupoles:
             strength = strength * max(-source.direction[2], 0.0)
         return _Stack(conductivity, capacity, loss, resistance, np.array([strength]), kelvin)
 
-    def _transfer(self, spec: Spec, stack: _Stack, sensor: Sensor, s: Array, derivatives: bool) -> layers.Response:
+    def _transfer(
+        self, spec: Spec, stack: _Stack, sensor: Sensor, s: Array, derivatives: bool
+    ) -> layers.TransferFunction:
         uniform = layers.Layers(self.edges, stack.conductivity.real, stack.capacity.real)
         depth = float(np.clip(spec.geometry.depth_of(np.array(sensor.xyz)), 0, self.edges[-1]))
         if not self.is_rod:
@@ -118,7 +120,7 @@ class Quadrupoles:
 
     def respond(self, spec: Spec, places: Array, keys: list[Key]) -> Response:
         stack = self._stack(spec)
-        others = [self._stack(other) for other in each_stepped(spec, keys)]
+        others = [self._stack(other) for other in each_perturbed(spec, keys)]
         by = {
             field.name: np.array([derivative(getattr(other, field.name)) for other in others])
             .reshape(len(others), len(getattr(stack, field.name)))
@@ -155,5 +157,5 @@ def _pulses(spec: Spec, times: Array) -> list[tuple[Inversion, float]]:
         return []
     if isinstance(source, Flash):
         return [(Inversion(times, source.duration), 1.0)]
-    spans = np.clip(Schedule.of(spec, source).switches, 0, 2 * spec.end).reshape(-1, 2)
+    spans = np.clip(Schedule.of(source, spec.end).switches, 0, 2 * spec.end).reshape(-1, 2)
     return [(Inversion(times - start, end - start), end - start) for start, end in spans if end > start]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from femthermal.analytic.heat_kernel import HeatKernel, Record, fit_heat_kernel
+from femthermal.analytic.heat_kernel import HeatKernel, RiseHistory, fit_heat_kernel
 
 SURFACE = ([0, 100, 200], [0, 1780, 1780])
 FIG_9 = HeatKernel(1.05e-3, 1.5e-3, 3e-5, 200, 5.64, 1.306e-6, 54, 1.483e-5)
@@ -42,7 +42,7 @@ def test_the_mended_rise_is_continuous_at_the_coupling_depth():
 def fit(depths, noise):
     scatter = np.random.default_rng(1).normal(0, noise, (len(depths), len(TIMES)))
     records = [
-        Record(depth, TIMES, FIG_9.rise(depth, TIMES, *SURFACE) + errors)
+        RiseHistory(depth, TIMES, FIG_9.rise(depth, TIMES, *SURFACE) + errors)
         for depth, errors in zip(depths, scatter, strict=True)
     ]
     return fit_heat_kernel(replace(FIG_9, coupling_depth=0.3e-3, coupling=1.0), records, *SURFACE)
@@ -63,7 +63,7 @@ def test_one_noisy_record_in_the_substrate_cannot_part_them():
 
 
 def test_the_heated_surface_tells_nothing():
-    result = fit_heat_kernel(FIG_9, [Record(0.0, TIMES[:20], 17.8 * TIMES[:20])], *SURFACE)
+    result = fit_heat_kernel(FIG_9, [RiseHistory(0.0, TIMES[:20], 17.8 * TIMES[:20])], *SURFACE)
     assert result.coupling.standard_error == result.coupling_depth.standard_error == np.inf
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import femthermal
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.case import spec_of
 from femthermal.case.formula import MAX_LENGTH, MAX_NESTING, parse_formula
 from femthermal.case.keys import parse_value
@@ -118,7 +118,7 @@ def test_a_curve_file_is_read_by_its_units_and_its_gaps_are_counted(tmp_path):
     curve = {"over": "temperature", "file": tmp_path / "k.csv"}
     spec = spec_of(femthermal.Case(cases.heated_slab()).with_values({"materials.steel.conductivity": curve}))
     assert spec.materials["steel"].conductivity({"temperature": 673.15}) == pytest.approx(40)
-    assert "k.csv: 1 rows with a gap" in spec.notices[0]
+    assert "k.csv: 1 rows with a gap" in spec.case_warnings[0]
 
 
 def test_a_sigmoid_follows_its_formula():

@@ -8,8 +8,8 @@ from cases import ROOT, heated_slab, shared_data
 import femthermal
 from femthermal.jobs.converging import converge
 from femthermal.jobs.job import Options
-from femthermal.measure.extrapolation import extrapolate
-from femthermal.report import making
+from femthermal.measure.richardson import extrapolate
+from femthermal.report import build
 from femthermal.report.headline import answer
 
 VALIDATION = runpy.run_path(str(ROOT / "validation" / "convergence.py"))
@@ -40,7 +40,7 @@ def converged(data, report=False):
 
 
 def test_the_peak_under_an_instant_flash_is_called_unconverged(monkeypatch):
-    monkeypatch.setattr(making, "render", lambda *_: ({}, []))
+    monkeypatch.setattr(build, "render", lambda *_: ({}, []))
     result = converged(heated_slab(sources={"lamp": {"kind": "flash", "energy": 1e3}}), report=True)
     assert "not converged</td>" in (result.folder / "report.html").read_text(encoding="utf-8")
     assert "not converged" in result.warnings[0]

@@ -99,7 +99,7 @@ def test_exported_histories_are_those_at_their_depths(slab):
 
 
 def test_hardened_depth_converges_with_the_mesh(exact_depth):
-    coarse, fine = (abs(simulate(pulsed(), refinement=r).readings[DEPTH].value / exact_depth - 1) for r in (0.5, 2))
+    coarse, fine = (abs(simulate(pulsed(), refinement=r).results[DEPTH].value / exact_depth - 1) for r in (0.5, 2))
     assert fine < min(coarse / 4, 2e-3)
 
 
@@ -114,12 +114,12 @@ def test_hardened_depth_converges_with_the_mesh(exact_depth):
 )
 def test_every_dimension_gives_the_depth_of_the_half_space(geometry, exact_depth):
     # 1 % of the rise, which `normal` allows, moves this depth by 3 %.
-    assert simulate(pulsed(**geometry)).readings[DEPTH].value == pytest.approx(exact_depth, rel=0.03)
+    assert simulate(pulsed(**geometry)).results[DEPTH].value == pytest.approx(exact_depth, rel=0.03)
 
 
 def test_a_study_too_large_to_keep_its_histories_reads_the_nodes(monkeypatch, exact_depth):
     monkeypatch.setattr(hardening, "_MOST_KEPT", 500)
-    assert simulate(pulsed()).readings[DEPTH].value == pytest.approx(exact_depth, rel=0.05)
+    assert simulate(pulsed()).results[DEPTH].value == pytest.approx(exact_depth, rel=0.05)
     design = {
         "measurements": {"case": {"result": HARDENED, "value": 5e-4}},
         "unknowns": {"flux": {"key": "sources.heater.flux"}},
@@ -179,8 +179,8 @@ def test_a_study_that_ends_hot_is_warned_of():
 
 def test_a_steel_that_cannot_harden_never_seems_to():
     values = {"materials.steel.composition": {"C": 0.1}, "sources.heater.flux": 3 * FLUX, "numerics.accuracy": "draft"}
-    depth = simulate(pulsed(), values).readings[DEPTH]
-    assert not depth.happened
+    depth = simulate(pulsed(), values).results[DEPTH]
+    assert not depth.defined
     assert depth.value < 0
 
 

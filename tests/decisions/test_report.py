@@ -4,7 +4,7 @@ import pytest
 from cases import heated_slab
 
 import femthermal
-from femthermal.report import making
+from femthermal.report import build
 from femthermal.report.numbers import shown
 
 
@@ -28,7 +28,7 @@ def test_units_and_digits(arguments, text):
 
 
 def test_the_page_of_a_design_puts_the_answer_first_and_needs_no_network(tmp_path, monkeypatch):
-    monkeypatch.setattr(making, "render", lambda *_: ({}, []))
+    monkeypatch.setattr(build, "render", lambda *_: ({}, []))
     data = heated_slab(
         title="Flux <b> & peak",
         unknowns={"flux": {"key": "sources.heater.flux", "bounds": [1e5, 2e6]}},

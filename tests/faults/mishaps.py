@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 from femthermal.cli.main import main
-from femthermal.fenicsx import MPI
 from femthermal.jobs import running
 from femthermal.output.checkpoint import Checkpoints
+from femthermal.runtime.fenicsx import MPI
 
 
 def wait_for_a_signal(comm=MPI.COMM_WORLD):

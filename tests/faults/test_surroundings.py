@@ -11,7 +11,7 @@ import cases
 import pytest
 
 import femthermal
-from femthermal.compiling import cache_folder
+from femthermal.runtime.compiling import cache_folder
 
 
 @pytest.fixture

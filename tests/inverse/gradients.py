@@ -9,9 +9,9 @@ import femthermal
 from femthermal.case.case import spec_of
 from femthermal.inverse.data import Data
 from femthermal.inverse.fitting import first_progress
+from femthermal.inverse.forward_models import create_forward_model
 from femthermal.inverse.problem import Problem
-from femthermal.inverse.studies import solved
-from femthermal.parallel import WORLD
+from femthermal.runtime.parallel import WORLD
 
 
 def first_guess(case):
@@ -19,18 +19,21 @@ def first_guess(case):
     spec = spec_of(case)
     data = Data(spec)
     progress = first_progress(spec, data, WORLD)
-    study = solved(progress.parameters.applied(progress.x), data, 0.25, WORLD)
-    return Problem(progress.parameters, data, study, np.zeros(len(data.values)), tolerance=1e-11), progress.x
+    forward_model = create_forward_model(progress.parameters.applied(progress.x), data, 0.25, WORLD)
+    return Problem(progress.parameters, data, forward_model, np.zeros(len(data.values)), tolerance=1e-11), progress.x
 
 
 def derivatives(problem, x):
     """By the adjoint and by the tangent."""
-    trial = problem.at(x)
-    return np.append(trial.gradient(trial.residual) * x, trial.residual @ trial.tangent(x[:, None]))
+    evaluation = problem.at(x)
+    return np.append(evaluation.gradient(evaluation.residual) * x, evaluation.residual @ evaluation.tangent(x[:, None]))
 
 
 if __name__ == "__main__":
     problem, x = first_guess(femthermal.load(sys.argv[1]))
-    found = {"derivatives": derivatives(problem, x).tolist(), "ranks": problem.study.grid.space.comm.size}
+    found = {
+        "derivatives": derivatives(problem, x).tolist(),
+        "ranks": problem.forward_model.discretisation.mesh.comm.size,
+    }
     if WORLD.rank == 0:
         print(json.dumps(found))

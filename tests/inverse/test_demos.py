@@ -42,7 +42,7 @@ def test_quench_finds_its_boiling_curve_within_10_percent():
 def test_spot_finds_where_the_heat_went_in():
     result = fitted("spot/spot.toml")
     flux = result.curve("flux")
-    centre = [np.average(flux[axis], weights=flux["value"]) for axis in "xy"]
+    centre = [np.average(flux[axis], hyperparameters=flux["value"]) for axis in "xy"]
     assert centre == pytest.approx([2e-3, -1e-3], abs=2e-4)
     assert result["energy.input_J"] == pytest.approx(150, rel=0.02)
     assert any("peak temperature can be far off" in warning for warning in result.warnings)

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 import femthermal
 from femthermal.case.case import spec_of
 from femthermal.case.keys import _fields, value_at
-from femthermal.case.schema.sources import Source
+from femthermal.case.schema.sources import SurfaceSource
 from femthermal.case.spec import PHYSICAL_SECTIONS
 from femthermal.case.validation import NAMED_SECTIONS
 from femthermal.inverse.taylor import every_fittable, taylor_test
@@ -192,7 +192,7 @@ def folder(tmp_path_factory):
 def chosen(name, folder):
     data, values, wanted = CASES[name]
     case = femthermal.Case(data, folder=folder).with_values(values)
-    return case, [sought for sought in every_fittable(spec_of(case)) if sought.name.startswith(wanted)]
+    return case, [unknown for unknown in every_fittable(spec_of(case)) if unknown.name.startswith(wanted)]
 
 
 def assert_exact(results):
@@ -205,8 +205,8 @@ def assert_exact(results):
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_scalar(name, folder):
-    case, sought = chosen(name, folder)
-    unknowns = {f"u{number}": {"key": entry.name} for number, entry in enumerate(sought)}
+    case, fittable = chosen(name, folder)
+    unknowns = {f"u{number}": {"key": entry.name} for number, entry in enumerate(fittable)}
     results = taylor_test(spec_of(case.with_values({"unknowns": unknowns})), refinement=0.25)
     assert results
     assert_exact(results)
@@ -248,7 +248,14 @@ def schema_fields(section, seen):
     seen.add(section)
     for key, name, quantity in _fields(section):
         if quantity is not None and not quantity.fixed:
-            yield (Source if name in Source.model_fields and issubclass(section, Source) else section), key
+            yield (
+                (
+                    SurfaceSource
+                    if name in SurfaceSource.model_fields and issubclass(section, SurfaceSource)
+                    else section
+                ),
+                key,
+            )
         annotations = [section.model_fields[name].annotation]
         for annotation in annotations:
             annotations += get_args(annotation)
@@ -264,8 +271,8 @@ def test_no_fittable_key_of_the_schema_is_left_untested(folder):
     ]
     fittable = {field for section in sections for field in schema_fields(section, set())}
     for name in CASES:
-        case, sought = chosen(name, folder)
-        for entry in sought:
+        case, unknowns = chosen(name, folder)
+        for entry in unknowns:
             for length in range(2, len(entry.key)):
                 owner = value_at(spec_of(case), entry.key[:length])
                 fittable -= {(kind, entry.key[length]) for kind in type(owner).__mro__}

@@ -159,9 +159,9 @@ def test_a_record_of_300_000_rows_is_used_in_full(tmp_path):
 def test_the_fitted_case_runs_again_and_gives_the_fits_temperatures(unknowns, tmp_path):
     write_record(tmp_path / "record.csv", exact_rises(history=hump if unknowns is CURVE else None))
     fitted = fit(half_space(), unknowns, tmp_path)
-    again = femthermal.run(femthermal.load(fitted.folder / "fitted.toml"), quiet=True)
+    evaluate = femthermal.run(femthermal.load(fitted.folder / "fitted.toml"), quiet=True)
     table = fitted.table(fitted.summary["fit"]["records"]["log.near"]["table"])
-    rerun = np.interp(TIMES, again.sensors["time"], again.sensors["near"])
+    rerun = np.interp(TIMES, evaluate.sensors["time"], evaluate.sensors["near"])
     assert rerun == pytest.approx(table["fitted"], abs=2e-3 * np.ptp(rerun))
 
 

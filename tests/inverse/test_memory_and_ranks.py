@@ -33,7 +33,7 @@ def test_gradients_from_checkpoints_equal_those_from_the_whole_history(levels, s
     values = {"numerics.time_step": 1 / 320}
     values |= {"materials.powder": POWDER, "bodies.coating.material": "powder"} if densifies else {}
     whole, x = first_guess(melting_case(values))
-    memory = steps_held * 8 * (2 + densifies) * whole.study.grid.space.size
+    memory = steps_held * 8 * (2 + densifies) * whole.forward_model.discretisation.mesh.num_local
     tight, _ = first_guess(melting_case(values | {"fit.memory": memory + 1}))
     assert tight.at(x).make_derivatives().sensitivity.history.levels == levels
     assert derivatives(tight, x) == pytest.approx(derivatives(whole, x), rel=1e-7)
@@ -48,7 +48,7 @@ def test_a_budget_too_small_for_the_checkpoints_is_refused():
 def test_repeated_gradients_leave_nothing_behind():
     """Even without the collector of cycles, which runs rarely where a few objects hold large arrays."""
     problem, x = first_guess(melting_case({}))
-    one_history = 16 * problem.study.work
+    one_history = 16 * problem.forward_model.work
     derivatives(problem, x)
     gc.disable()
     tracemalloc.start()

@@ -7,7 +7,7 @@ from inverse.experiments import CURVE, FLUX, NOISE, SCALARS, TIMES, exact_rises,
 
 import femthermal
 from femthermal.case.case import spec_of
-from femthermal.inverse import descent
+from femthermal.inverse import optimisation
 from femthermal.inverse.estimate import NORMAL_95, Estimate
 from femthermal.inverse.fitting import Fitter
 
@@ -65,7 +65,7 @@ def test_a_jacobian_of_low_rank_gives_the_curve_and_band_of_the_whole_one(noise,
     write_record(tmp_path / "record.csv", exact_rises(history=hump))
     values = CURVE | {"unknowns.flux.knots": 51}
     whole = fit(half_space(**noise), values, tmp_path).curve("flux")
-    monkeypatch.setattr(descent, "AFFORDABLE", 0.0)
+    monkeypatch.setattr(optimisation, "AFFORDABLE", 0.0)
     result = fit(half_space(**noise), values, tmp_path)
     sketched, heating = result.curve("flux"), slice(5, 30)
     assert result["fit.method"] == ("conjugate-gradient" if noise else "quasi-newton")

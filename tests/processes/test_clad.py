@@ -84,7 +84,7 @@ def test_the_coupling_behind_a_melt_depth_comes_back():
     values = PRESCRIBED | {"materials.steel": steel, "boundaries.top.temperature.points": [[0, 20], [100, 2200]]}
     values |= {"boundaries.top.on": [0, 200], "study.end": 230, "numerics.accuracy": "draft"}
     path = ("bodies", "substrate", "melt_depth_m")
-    depth = simulate(ROUND, values, refinement=3).readings[path].value
+    depth = simulate(ROUND, values, refinement=3).results[path].value
     assert 0.5e-3 < depth < 10e-3
     values |= {"measurements.section": {"result": ".".join(path), "value": depth}, "contacts.bond.resistance": 1e-3}
     result = fit(ROUND, values | {"unknowns.r": {"key": "contacts.bond.resistance"}})

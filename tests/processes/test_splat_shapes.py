@@ -6,7 +6,7 @@ from cases import ROOT, STEEL
 
 import femthermal
 from femthermal.case.case import spec_of
-from femthermal.solve.discretisation import discretise
+from femthermal.studies.discretisation import discretise
 
 UM = 1e-6
 FLAT = {"radius": "60 um", "thickness": "2 um"}
@@ -29,9 +29,9 @@ def spec_with(shape):
 
 
 def volume_and_contact_radius(shape):
-    space = discretise(spec_with(shape), 1.0).space
-    (joint,) = space.joints.values()
-    return space.volumes[:, 0].sum() / UM**3, np.sqrt(joint.surface.areas.sum() / np.pi) / UM
+    mesh = discretise(spec_with(shape), 1.0).mesh
+    (joint,) = mesh.whole.joints.values()
+    return mesh.volumes[:, 0].sum() / UM**3, np.sqrt(joint.surface.areas.sum() / np.pi) / UM
 
 
 def outline(folder, points, header="r [um],height [um]"):

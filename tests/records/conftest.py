@@ -1,6 +1,6 @@
 import pytest
 
-from femthermal.case.records import Dialect, read_table
+from femthermal.records import Dialect, read_table
 
 
 @pytest.fixture

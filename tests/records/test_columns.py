@@ -2,8 +2,8 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from femthermal.case.units import CONDUCTIVITY, NUMBER, TEMPERATURE, TEMPERATURE_DIFFERENCE
 from femthermal.errors import CaseError
+from femthermal.units import CONDUCTIVITY, NUMBER, TEMPERATURE, TEMPERATURE_DIFFERENCE
 
 
 def column(heading, *cells):

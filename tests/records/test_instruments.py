@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from cases import shared_data
 
-from femthermal.case.records import read_table, time_beside
-from femthermal.case.units import NUMBER, TEMPERATURE
 from femthermal.errors import CaseError
+from femthermal.records import read_table, time_beside
+from femthermal.units import NUMBER, TEMPERATURE
 
 
 def shared_table(name):

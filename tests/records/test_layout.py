@@ -5,9 +5,9 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from femthermal.case.records import limits, read_table
-from femthermal.case.units import NUMBER, TEMPERATURE
 from femthermal.errors import CaseError
+from femthermal.records import limits, read_table
+from femthermal.units import NUMBER, TEMPERATURE
 
 PLAIN = "t [s],TC [°C]\n0,20.5\n1.5,30\n"
 
@@ -131,5 +131,5 @@ def test_limits_are_enforced(read, monkeypatch, limit):
 
 
 def test_importing_loads_no_heavy_library():
-    script = "import sys, femthermal.case.records; print({'pandas', 'openpyxl', 'pint'} & set(sys.modules))"
+    script = "import sys, femthermal.records; print({'pandas', 'openpyxl', 'pint'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

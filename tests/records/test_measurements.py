@@ -27,10 +27,10 @@ def test_clock_times_count_from_the_start_and_gaps_are_counted(tmp_path):
     (tmp_path / "log.csv").write_text("\r\n".join(rows), encoding="cp1252")
     spec = measured(tmp_path / "log.csv", start="23:59:58", window=[0, 100], noise="0.5 degC")
     (series,) = spec.series
-    assert (series.times.tolist(), series.noise) == ([1, 5], 0.5)
+    assert (series.abscissae.tolist(), series.noise) == ([1, 5], 0.5)
     assert series.values == pytest.approx([294.65, 303.15])
-    assert "2 gaps" in " ".join(spec.notices)
-    assert "1 readings after study.end" in " ".join(spec.notices)
+    assert "2 gaps" in " ".join(spec.case_warnings)
+    assert "1 readings after study.end" in " ".join(spec.case_warnings)
 
 
 def test_a_workbook_is_a_record(tmp_path):
@@ -39,7 +39,7 @@ def test_a_workbook_is_a_record(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
     (series,) = measured(tmp_path / "log.xlsx").series
-    assert (series.times.tolist(), series.values.tolist()) == ([0.5, 1.5], [300, 310.5])
+    assert (series.abscissae.tolist(), series.values.tolist()) == ([0.5, 1.5], [300, 310.5])
 
 
 def test_an_ambiguous_record_names_its_entry_file_and_remedy(tmp_path):
@@ -60,7 +60,7 @@ def test_an_ambiguous_record_names_its_entry_file_and_remedy(tmp_path):
 )
 def test_real_files_serve_as_they_are(name, entry, rows, first_kelvin):
     (series,) = measured(cases.shared_data(f"data/{name}"), end=1e6, **entry).series
-    assert (len(series.times), series.values[0]) == (rows, pytest.approx(first_kelvin))
+    assert (len(series.abscissae), series.values[0]) == (rows, pytest.approx(first_kelvin))
 
 
 def test_written_sensors_read_back_as_a_record():
@@ -69,5 +69,5 @@ def test_written_sensors_read_back_as_a_record():
     spec = spec_of(femthermal.Case(data | {"measurements": {"log": {"file": result.folder / "sensors.csv"}}}))
     assert [series.sensor for series in spec.series] == list(data["sensors"])
     for series in spec.series:
-        np.testing.assert_allclose(series.times, result.sensors["time"])
+        np.testing.assert_allclose(series.abscissae, result.sensors["time"])
         np.testing.assert_allclose(series.values - 273.15, result.sensors[series.sensor])

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from numpy import inf, nan
 from numpy.testing import assert_allclose
 
-from femthermal.case.units import NUMBER, TEMPERATURE
 from femthermal.errors import CaseError
+from femthermal.units import NUMBER, TEMPERATURE
 
 quick = settings(
     max_examples=150,

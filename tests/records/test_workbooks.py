@@ -6,8 +6,8 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from femthermal.case.units import TEMPERATURE
 from femthermal.errors import CaseError
+from femthermal.units import TEMPERATURE
 
 
 def workbook(**sheets):

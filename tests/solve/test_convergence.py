@@ -5,13 +5,13 @@ import pytest
 
 import femthermal
 from femthermal.case.case import spec_of
-from femthermal.geometry.demands import Demands
 from femthermal.geometry.extrusion import box
 from femthermal.geometry.layered import _labelled
-from femthermal.measure.simulation import Simulation
-from femthermal.physics.term import Flow, Term
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.geometry.sizing import MeshSizing
+from femthermal.physics.loads import DiscreteTerm, NodalLoad
+from femthermal.physics.model import Model
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import SensorSimulation
 
 RESISTANCE, CAPACITY, END = 0.4, 3.0, 1.0
 SLOPES = (0.004, -0.001)  # k = 1 + slope (T - 300 K) in each body
@@ -34,14 +34,14 @@ def exact(body, x, depth, t):
     return below - flux / (1 + SLOPES[1] * (below - 300)) * np.sin(np.pi * (depth - 1) / 2) * 2 / np.pi
 
 
-class Manufactured(Term):
-    key, account = ("sources", "manufactured"), "input"
+class Manufactured(DiscreteTerm):
+    key, role = ("sources", "manufactured"), "input"
 
-    def __init__(self, space):
-        self.space = space
+    def __init__(self, mesh):
+        self.mesh = mesh
 
-    def flow(self, time, temperature):
-        x, _, z = self.space.points.T
+    def load(self, time, temperature):
+        x, _, z = self.mesh.points.T
         watts = np.zeros(len(x))
         for body in (0, 1):
 
@@ -55,8 +55,8 @@ class Manufactured(Term):
 
             laplacian = (u(STEP) + u(-STEP) + u(dz=STEP) + u(dz=-STEP) - 4 * u()) / STEP**2
             rate = (exact(body, x, -z, time + STEP) - exact(body, x, -z, time - STEP)) / (2 * STEP)
-            watts += self.space.volumes[:, body] * (CAPACITY * rate - laplacian - self.space.axisymmetric * spread())
-        return Flow(np.arange(len(x)), watts, {})
+            watts += self.mesh.volumes[:, body] * (CAPACITY * rate - laplacian - self.mesh.axisymmetric * spread())
+        return NodalLoad(np.arange(len(x)), watts, {})
 
 
 def solve(kind, cells, steps):
@@ -83,15 +83,15 @@ def solve(kind, cells, steps):
     )
     spec, even = spec_of(case), np.linspace(0, 1, cells + 1)
     graded = even + 0.1 * np.sin(np.pi * even)
-    swept = box([graded, np.concatenate([graded - 2, graded[1:] - 1])], Demands(0.1, {}, {}, {}, np.inf))
+    swept = box([graded, np.concatenate([graded - 2, graded[1:] - 1])], MeshSizing(0.1, {}, {}, {}, np.inf))
     part = _labelled(spec.geometry, swept, {}).with_contacts([frozenset(("upper", "lower"))])
     model = Model(spec, discretise(spec, part=part))
-    model.terms.append(Manufactured(model.space))
-    simulation = Simulation(model, tolerance=1e-11, sensors_only=True)
-    simulation.march.controller.keep_bounds = False
+    model.terms.append(Manufactured(model.mesh))
+    simulation = SensorSimulation(model, tolerance=1e-11)
+    simulation.integrator.controller.keep_bounds = False
     simulation.run()
-    x, _, z = model.space.points.T
-    truth = np.where(model.space.volumes[:, 0] > 0, exact(0, x, -z, END), exact(1, x, -z, END))
+    x, _, z = model.mesh.points.T
+    truth = np.where(model.mesh.volumes[:, 0] > 0, exact(0, x, -z, END), exact(1, x, -z, END))
     return simulation.stepper.state.temperature, truth, model.volumes
 
 

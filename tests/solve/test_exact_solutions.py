@@ -177,9 +177,9 @@ def test_one_step_across_the_whole_melting_range_takes_all_the_latent_heat(melti
 def test_energy_balances_with_every_kind_of_term(geometry):
     held = {"temperature": {"over": "time", "units": ["s", "degC"], "formula": "200 + 100*sin(9*t)"}, "on": [0.2, 0.8]}
     simulation = simulate(coated(**geometry), {"boundaries.bottom": held})
-    energy, _ = simulation.ledger.summary()
+    energy, _ = simulation.energy_balance.summary()
     area = {"slab": 1, "track": 4e-3, "cylinder": np.pi * 4e-6}[geometry["kind"]]
-    assert simulation.readings["bodies", "coating", "melt_depth_m"].happened
+    assert simulation.results["bodies", "coating", "melt_depth_m"].defined
     assert energy["input_J"] == pytest.approx(0.8 * 1e7 * 0.6 * area, rel=1e-9)
     assert abs(energy["input_J"] - energy["lost_J"] - energy["stored_J"]) < 1e-5 * energy["input_J"]
 

@@ -6,10 +6,10 @@ from cases import MELTING, coated, command, plate, summary_in, write_case
 
 import femthermal
 from femthermal.case.case import spec_of
-from femthermal.measure.simulation import Simulation
-from femthermal.solve.discretisation import discretise
-from femthermal.solve.model import Model
+from femthermal.physics.model import Model
 from femthermal.solve.windows import Window
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Simulation
 
 
 def strip(length):
@@ -46,9 +46,9 @@ def raster():
 def solved(case, locally):
     spec = spec_of(case)
     simulation = Simulation(Model(spec, discretise(spec)))
-    assert simulation.march.multirate is not None
+    assert simulation.integrator.multirate is not None
     if not locally:
-        simulation.march.multirate = None
+        simulation.integrator.multirate = None
     return simulation.run()
 
 
@@ -57,29 +57,29 @@ def test_it_agrees_with_one_step_for_all_nodes(case):
     local, uniform = solved(case, True), solved(case, False)
     rise = uniform.extremes.peak.max() - 293.15
     times = np.linspace(0, local.model.spec.end, 400)
-    allowed = 2e-3 * rise * local.model.grid.resolution.coarseness**2
+    allowed = 2e-3 * rise * local.model.discretisation.resolution.coarseness**2
     assert np.abs(local.stepper.state.temperature - uniform.stepper.state.temperature).max() < allowed
     for name in local.model.spec.sensors:
         assert np.abs(local.temperatures(name, times) - uniform.temperatures(name, times)).max() < 3 * allowed
-    body = local.model.space.bodies[0]
-    depths = [simulation.readings["bodies", body, "melt_depth_m"] for simulation in (local, uniform)]
-    assert depths[0].happened
+    body = local.model.mesh.bodies[0]
+    depths = [simulation.results["bodies", body, "melt_depth_m"] for simulation in (local, uniform)]
+    assert depths[0].defined
     assert depths[0].value == pytest.approx(depths[1].value, rel=0.01)
-    energy, sources = local.ledger.summary()
+    energy, sources = local.energy_balance.summary()
     assert energy["relative_error"] < 1e-6
-    assert energy["lost_J"] == pytest.approx(uniform.ledger.summary()[0]["lost_J"], rel=0.02)
-    assert sources["laser"] == pytest.approx(uniform.ledger.summary()[1]["laser"], rel=1e-3, abs=1e-6)
-    assert local.march.bounds.excess < 1e-4 * rise
+    assert energy["lost_J"] == pytest.approx(uniform.energy_balance.summary()[0]["lost_J"], rel=0.02)
+    assert sources["laser"] == pytest.approx(uniform.energy_balance.summary()[1]["laser"], rel=1e-3, abs=1e-6)
+    assert local.integrator.bounds.violation < 1e-4 * rise
 
 
 def test_nodes_solved_for_grow_about_in_step_with_the_length_of_a_track(monkeypatch):
-    solves, hand_back = [], Window.hand_back
+    solves, write_back = [], Window.write_back
 
     def counted(window, *arguments, **options):
-        solves[-1] += window.space.size
-        return hand_back(window, *arguments, **options)
+        solves[-1] += window.nodes.num_local
+        return write_back(window, *arguments, **options)
 
-    monkeypatch.setattr(Window, "hand_back", counted)
+    monkeypatch.setattr(Window, "write_back", counted)
     for length in (0.02, 0.12):
         solves.append(0)
         solved(strip(length).with_values({"numerics.accuracy": "draft"}), True)

@@ -7,10 +7,10 @@ from cases import CONDUCTIVITY, DIFFUSIVITY, ROOT, STEEL, command, run, shared_d
 import femthermal
 from femthermal.analytic.eagar_tsai import moving_beam_rise
 from femthermal.case.case import spec_of
-from femthermal.case.part_files import survey
+from femthermal.case.readers.part_files import inspect_part
 from femthermal.errors import CaseError
-from femthermal.gmsh_session import gmsh_model
-from femthermal.solve.discretisation import discretise
+from femthermal.runtime.gmsh_session import gmsh_model
+from femthermal.studies.discretisation import discretise
 
 # Two blocks of 4 x 4 x 1 and 4 x 4 x 2, one on the other. LAYERS and RECOMBINE choose their cells.
 STACK = """
@@ -159,7 +159,7 @@ def test_the_saved_case_of_a_script_that_loads_a_shape_runs_again(tmp_path):
 @pytest.mark.parametrize("name", ["palace_two_bodies_binary22", "skfem_box", "skfem_oriented_squares"])
 def test_meshes_by_others_store_what_they_are_given(name):
     file = shared_data(f"data/meshes/{name}.msh")
-    found = survey(file)
+    found = inspect_part(file)
     heater = {"kind": "flux", "flux": 1e5, "surface": next(iter(found.surface_boxes))}
     result = run(own(file, found.bodies, sources={"heater": heater}, numerics={"accuracy": "draft"}))
     mesh = result.field().compute_cell_sizes()
@@ -239,7 +239,7 @@ def test_a_resting_beam_on_a_part_that_we_mesh_has_the_stated_accuracy(tmp_path,
 def test_the_gear_tooth_has_its_named_faces_where_it_says():
     data = own(ROOT / "meshes/gear_tooth.geo", ["tooth"], boundaries={"cuts": {"temperature": "30 degC"}})
     data |= {"study": {"kind": "steady"}, "numerics": {"accuracy": "draft", "mesh_size": "3 mm"}}
-    surfaces = discretise(spec_of(femthermal.Case(data))).space.surfaces
+    surfaces = discretise(spec_of(femthermal.Case(data))).mesh.whole.surfaces
     assert surfaces["tip"].normals[:, 2].min() > 0.99
     assert surfaces["flank"].normals[:, 1].max() < -0.8
     assert surfaces["other_flank"].normals[:, 1].min() > 0.8

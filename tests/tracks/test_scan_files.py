@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from femthermal.case.scan_paths import read_scan_file
+from femthermal.case.readers.scan_paths import read_scan_file
 from femthermal.case.schema.sources import BeamPath
 from femthermal.errors import CaseError
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
 from femthermal.case.curve_reader import record_start
 from femthermal.case.quantity import MOVES_MESH, Quantity
-from femthermal.case.records import Dialect
-from femthermal.case.units import LENGTH, TIME, parse_quantity
+from femthermal.records import Dialect
+from femthermal.units import LENGTH, TIME, parse_quantity
 
 
 @dataclass(frozen=True)

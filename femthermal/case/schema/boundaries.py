@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.curves import Value
 from femthermal.case.quantity import Quantity
 from femthermal.case.schema.base import INTERVALS, NAMES, Intervals, Section

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.quantity import NOT_PHYSICAL, Quantity
 from femthermal.case.schema.base import INTERVAL, NAMES, START, Column, Section, TableFile
 

@@ -24,6 +24,11 @@ class Geometry(Section):
         raise NotImplementedError
 
     @property
+    def dimensions(self) -> int:
+        """The number of coordinates that its mesh spans."""
+        return {"1d": 1, "3d": 3}.get(self.model, 2)
+
+    @property
     def body_names(self) -> tuple[str, ...]:
         raise NotImplementedError
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.curves import Phases, Value, varies
 from femthermal.case.quantity import NOT_PHYSICAL, Quantity, under
 from femthermal.case.schema.base import Section

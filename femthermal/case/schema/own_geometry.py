@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from femthermal.arrays import Array
-from femthermal.case import part_files
+from femthermal.case.readers import part_files
 from femthermal.case.schema.base import FILE
 from femthermal.case.schema.geometry import Geometry, Model, Position
-from femthermal.case.units import LENGTH, unit_scale
 from femthermal.errors import CaseError
+from femthermal.units import LENGTH, unit_scale
 
 
 class FromFile(Geometry):
@@ -44,10 +44,10 @@ class FromFile(Geometry):
             for shape in part_files.script_of(self.file)[1] if self.file.suffix.lower() == ".geo" else ():
                 assert info.context is not None
                 info.context.companions[shape] = self.file.parent / shape
-            low = self.survey.box[0, 0]
+            low = self.info.box[0, 0]
         except CaseError as error:
             raise ValueError(f"file: {error}") from None
-        if self.axisymmetric and (self.survey.dimension == 3 or low < -1e-6 * self.span / self.scale - 2e-7):
+        if self.axisymmetric and (self.info.dimension == 3 or low < -1e-6 * self.span / self.scale - 2e-7):
             raise ValueError("axisymmetric: that needs a flat file, with the radius as x and nothing at x < 0.")
         return self
 
@@ -62,24 +62,24 @@ class FromFile(Geometry):
         return part_files.STEP_UNIT if self.is_step else given
 
     @cached_property
-    def survey(self) -> part_files.Survey:
-        return part_files.survey(self.file)
+    def info(self) -> part_files.PartInfo:
+        return part_files.inspect_part(self.file)
 
     @property
     def box(self) -> Array:
-        return self.survey.box * self.scale
+        return self.info.box * self.scale
 
     @property
     def model(self) -> Model:
-        return "3d" if self.survey.dimension == 3 else "axisymmetric" if self.axisymmetric else "planar"
+        return "3d" if self.info.dimension == 3 else "axisymmetric" if self.axisymmetric else "planar"
 
     @property
     def body_names(self) -> tuple[str, ...]:
-        return self.survey.bodies
+        return self.info.bodies
 
     @property
     def surface_names(self) -> tuple[str, ...]:
-        return tuple(self.survey.surface_boxes)
+        return tuple(self.info.surface_boxes)
 
     @property
     def top(self) -> str | None:
@@ -101,7 +101,7 @@ class FromFile(Geometry):
         return float(low), float(high)
 
     def centre(self, surface: str) -> Position:
-        x, y, z = self.survey.surface_boxes[surface].mean(axis=0) * self.scale
+        x, y, z = self.info.surface_boxes[surface].mean(axis=0) * self.scale
         return 0.0 if self.axisymmetric else x, y, z
 
     def bodies_at(self, position: Position) -> tuple[str, ...] | None:

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from femthermal.arrays import Array
-from femthermal.case import outlines
 from femthermal.case.curves import Value
 from femthermal.case.quantity import MOVES_MESH, Quantity
+from femthermal.case.readers import outlines
 from femthermal.case.schema.base import FILE, SIZE, Section, TableFile
 from femthermal.case.schema.geometry import SLACK, Geometry, Model, Position
-from femthermal.case.units import LENGTH
+from femthermal.units import LENGTH
 
 
 class Disc(Section):

@@ -1,17 +1,18 @@
 """[sources]."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.curves import Value, varies
 from femthermal.case.quantity import MOVES_STEPS, Quantity
 from femthermal.case.schema.base import FILE, INTERVALS, SIZE, Intervals, Point, Section, TableFile
 from femthermal.case.schema.boundaries import ANYTHING
+from femthermal.case.schema.geometry import Geometry
 
 type Vector = tuple[float, float, float]
 
@@ -142,15 +143,26 @@ class IntensityMap(TableFile):
 
 
 class Source(Section):
+    """What every kind of source has."""
+
     kind: str
-    surface: str = "top"
-    """The surface that it heats."""
-    absorptivity: Annotated[Value, Quantity(units.NUMBER, "fraction", ANYTHING)] = 1.0
-    """The fraction that enters the part."""
     on: Annotated[Intervals | None, INTERVALS] = None
     """[start, end], or a list of such pairs: when it acts."""
     pulses: Pulses | None = None
     """Makes it a pulse train."""
+
+    def mistakes_on(self, geometry: Geometry) -> Iterator[str]:
+        """Yield what makes it unfit for a geometry. Each mistake begins with the key in this entry that is to blame."""
+        yield from ()
+
+
+class SurfaceSource(Source):
+    """A source whose heat enters through a surface."""
+
+    surface: str = "top"
+    """The surface that it heats."""
+    absorptivity: Annotated[Value, Quantity(units.NUMBER, "fraction", ANYTHING)] = 1.0
+    """The fraction that enters the part."""
     penetration_depth: Annotated[float | None, _SIZE] = None
     """Spreads the heat below the surface by Beer-Lambert, as exp(-depth / this)."""
     transmitted: Literal["passed", "absorbed"] = "passed"
@@ -167,7 +179,7 @@ class Source(Section):
         return self
 
 
-class Flux(Source):
+class Flux(SurfaceSource):
     """A heat flux on a whole surface."""
 
     kind: Literal["flux"]
@@ -177,7 +189,7 @@ class Flux(Source):
     """Makes it parallel light, weighted by the cosine of incidence."""
 
 
-class Flash(Source):
+class Flash(SurfaceSource):
     """A pulse of energy on a whole surface at t = 0."""
 
     kind: Literal["flash"]
@@ -195,7 +207,7 @@ class Flash(Source):
         return self
 
 
-class Beam(Source):
+class Beam(SurfaceSource):
     """A laser or another focused beam. In a 2D `track` it is a strip with the flux of its centre line."""
 
     kind: Literal["beam"]
@@ -261,7 +273,7 @@ def _function(raw: object) -> Callable[..., Any]:
     return raw
 
 
-class Custom(Source):
+class Custom(SurfaceSource):
     """Heating that a Python function gives, for cases built in code."""
 
     kind: Literal["custom"]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from femthermal.case import units
+from femthermal import units
 from femthermal.case.quantity import MOVES_STEPS, NOT_PHYSICAL, Quantity
 from femthermal.case.schema.base import Section
 

@@ -1,0 +1,132 @@
+"""Reads what [measurements] names: the columns of records, and single results."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from femthermal import units
+from femthermal.arrays import Array
+from femthermal.case.quantity import Quantity, under
+from femthermal.case.readers.sweep_records import read_sweep
+from femthermal.case.schema.fitting import Measurement
+from femthermal.case.spec import Series, Spec, Target
+from femthermal.case.spelling import suggestion
+from femthermal.case.targets import limits_of, target_of
+from femthermal.errors import CaseError
+from femthermal.records import RecordTable, read_table, time_beside
+
+
+def read_measurements(
+    spec: Spec, sensors: Collection[str], mistakes: list[str], case_warnings: list[str]
+) -> tuple[tuple[Series, ...], tuple[Target, ...]]:
+    series: list[Series] = []
+    targets: list[Target] = []
+    for name, entry in spec.measurements.items():
+        try:
+            if entry.result is not None:
+                targets.append(target_of(spec, name, entry, sensors))
+            elif spec.harmonic and entry.file is not None:
+                series += read_sweep(name, entry, read_table(entry.file, entry.table_dialect), sensors, case_warnings)
+            elif spec.transient:
+                series += _record(spec, name, entry, sensors, case_warnings)
+            else:
+                case_warnings.append(f"measurements.{name} is ignored in a {spec.study.kind} study, which has no time.")
+        except CaseError as error:
+            mistakes += [f"measurements.{name}: {text}" for text in error.mistakes]
+        except ValueError as error:
+            mistakes.append(f"measurements.{name}.{error}")
+    for name, limit in spec.limits.items():
+        try:
+            targets += limits_of(spec, name, limit, sensors)
+        except ValueError as error:
+            mistakes.append(f"limits.{name}.{error}")
+    return tuple(series), tuple(targets)
+
+
+def _record(
+    spec: Spec, name: str, entry: Measurement, sensors: Collection[str], case_warnings: list[str]
+) -> list[Series]:
+    assert entry.file is not None
+    table = read_table(entry.file, entry.table_dialect)
+    columns = _sensor_columns(table, entry, sensors)
+    time_unit, value_units = _units(entry, len(columns))
+    if isinstance(entry.noise, dict) and (unknown_keys := entry.noise.keys() - columns.keys()):
+        raise ValueError(
+            f"noise: this record has no sensor {min(unknown_keys)!r}. {suggestion(min(unknown_keys), columns)}"
+        )
+    series = []
+    for (sensor, column), unit in zip(columns.items(), value_units, strict=True):
+        clock = table.find(entry.time) if entry.time is not None else time_beside(table, column)
+        clock = table.find_time() if clock is None else clock
+        if clock == column:
+            raise ValueError(f"columns.{sensor}: column {column + 1} is the time. Name another, or set `time`.")
+        times = table.times(clock, time_unit, entry.start)
+        values, calibrated = _values(table, column, unit, entry)
+        label = f"measurements.{name}, {sensor}"
+        used = _used_rows(spec, entry, times, values, label, case_warnings)
+        if not used.any():
+            raise CaseError(
+                f"{table.path.name} has no reading of {sensor} within the study and its `window`; its times run "
+                f"from {np.nanmin(times):g} to {np.nanmax(times):g} s. Change `start`, `window` or study.end."
+            )
+        raw_noise = entry.noise.get(sensor) if isinstance(entry.noise, dict) else entry.noise
+        spread = Quantity(units.TEMPERATURE_DIFFERENCE if calibrated else units.NUMBER, "positive")
+        noise = None if raw_noise is None else under("noise", spread.number, raw_noise)
+        shown = values[used] - (units.ZERO_CELSIUS if calibrated and not entry.rise else 0)
+        shown_unit = ("K" if entry.rise else "degC") if calibrated else table.units[column] or unit or ""
+        description = (
+            f"{table.path.name}, column {column + 1} {table.headings[column]!r} in {table.units[column] or unit}: "
+            f"{used.sum():,} of {len(times):,} rows, {times[used][0]:g} to {times[used][-1]:g} s, "
+            f"{shown.min():.6g} to {shown.max():.6g} {shown_unit}"
+        )
+        series.append(Series(name, sensor, times[used], values[used], noise, calibrated, description))
+    return series
+
+
+def _sensor_columns(table: RecordTable, entry: Measurement, sensors: Collection[str]) -> dict[str, int]:
+    if entry.columns is None and entry.sensor is not None and len(table.headings) == 2:
+        entry = entry.model_copy(update={"columns": {entry.sensor: 2}})
+    if entry.columns is None:
+        named = {sensor: table.find(sensor) for sensor in sensors if table.matches(sensor)}
+        if not named:
+            headings = ", ".join(repr(heading) for heading in table.headings if heading) or "none"
+            raise ValueError(
+                f"columns: no column of {table.path.name} is named like a sensor (its headings: {headings}). "
+                'Say which is which, like columns = { SENSOR = "heading" }.'
+            )
+        return named
+    if unknown_keys := [sensor for sensor in entry.columns if sensor not in sensors]:
+        raise ValueError(
+            f"columns: there is no sensor named {unknown_keys[0]!r}. {suggestion(unknown_keys[0], sensors)}"
+        )
+    return {sensor: table.find(column) for sensor, column in entry.columns.items()}
+
+
+def _units(entry: Measurement, count: int) -> tuple[str | None, list[str | None]]:
+    if entry.units is None:
+        return None, [None] * count
+    time_unit, *others = entry.units
+    if len(others) not in (1, count):
+        raise ValueError(f"units: give the time's unit, then one for all sensors or one for each of the {count}.")
+    return time_unit, list(others * count if len(others) == 1 else others)
+
+
+def _values(table: RecordTable, column: int, unit: str | None, entry: Measurement) -> tuple[Array, bool]:
+    dimension = units.TEMPERATURE_DIFFERENCE if entry.rise else units.TEMPERATURE
+    if entry.gain == "free" and not units.measures(table.units[column] or unit, dimension):
+        return table.values(column, units.NUMBER), False
+    return table.values(column, dimension, unit), True
+
+
+def _used_rows(
+    spec: Spec, entry: Measurement, times: Array, values: Array, label: str, case_warnings: list[str]
+) -> Array:
+    start, end = entry.window or (-np.inf, np.inf)
+    wanted = (times >= start) & (times <= end)
+    late = wanted & (times > (spec.end or np.inf) * (1 + 1e-12)) & np.isfinite(values)
+    gaps = (wanted & ~np.isfinite(values)) | (np.isnan(times) & np.isfinite(values))
+    if late.any():
+        case_warnings.append(f"{label}: {late.sum():,} readings after study.end are left out.")
+    if gaps.any():
+        case_warnings.append(f"{label}: {gaps.sum():,} gaps or open-circuit marks are left out.")
+    return wanted & ~late & ~gaps

@@ -1,0 +1,153 @@
+"""Opening a user's mesh, script or CAD file in Gmsh, and what can be said of the part before it is meshed."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femthermal.arrays import Array
+from femthermal.case.readers.geo_scripts import SHAPE_SUFFIXES, safe_script
+from femthermal.errors import CaseError
+from femthermal.runtime.gmsh_session import gmsh_model
+
+STEP_UNIT = 1e-3  # Gmsh converts a STEP file's own unit to this
+# The surfaces of a file that names none: all of it, and the flat faces of the box around it.
+BOX_FACES = {"top": (2, 1), "bottom": (2, 0), "left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
+WHOLE_SURFACE = "all"
+_SIGNATURES = {".msh": b"$MeshFormat", ".step": b"ISO-10303", ".stp": b"ISO-10303"}
+
+
+def script_of(path: Path) -> tuple[str, list[str]]:
+    return safe_script(path.name, path.read_bytes().decode("utf-8-sig", errors="replace"))
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Gmsh, with the file loaded. It gets a copy, since it would run any script that it found beside the original."""
+    suffix = path.suffix.lower()
+    with tempfile.TemporaryDirectory() as scratch, gmsh_model() as gmsh:
+        copy = Path(scratch) / f"part{suffix}"
+        if suffix == ".geo":
+            script, shapes = script_of(path)
+            copy.write_text(script.replace('"{folder}/', f'"{scratch}/'), encoding="utf-8")
+            for number, shape in enumerate(shapes):
+                _copy(path.parent / shape, Path(scratch) / f"{number}{Path(shape).suffix.lower()}")
+        elif suffix in (".msh", *SHAPE_SUFFIXES[:2]):
+            _copy(path, copy)
+            gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
+        else:
+            raise CaseError(f"{path.name} is not a .msh, .geo or .step file.")
+        try:
+            gmsh.open(str(copy))
+        except Exception as error:  # Gmsh raises the bare class
+            raise CaseError(f"Gmsh cannot read {path.name}: {str(error).replace(str(copy), path.name)}") from None
+        if suffix in SHAPE_SUFFIXES:
+            _join_solids(gmsh)
+        yield gmsh
+
+
+def _copy(source: Path, target: Path) -> None:
+    try:
+        content = source.read_bytes().removeprefix(b"\xef\xbb\xbf").lstrip()
+    except OSError as error:
+        raise CaseError(f"cannot read {source}: {error.strerror}.") from None
+    if not content.startswith(signature := _SIGNATURES.get(target.suffix, b"")):
+        raise CaseError(f"{source.name} does not begin with {signature.decode()}, so it is not what its suffix says.")
+    target.write_bytes(content)
+
+
+def _join_solids(gmsh: Any) -> None:
+    """Make solids that touch share their faces, and name each by its label in the file."""
+    solids = gmsh.model.getEntities(3)
+    labels = [gmsh.model.getEntityName(*solid).rpartition("/")[2].strip() for solid in solids]
+    if len(set(labels)) < len(labels) or any(not label or label.startswith("Open CASCADE") for label in labels):
+        labels = [f"body{number + 1}" if len(solids) > 1 else "part" for number in range(len(solids))]
+    pieces = [solids]
+    if len(solids) > 1:
+        pieces = gmsh.model.occ.fragment(solids, [])[1]
+        gmsh.model.occ.synchronize()
+    for label, own in zip(labels, pieces, strict=False):
+        gmsh.model.addPhysicalGroup(3, [tag for _, tag in own], name=label)
+
+
+def groups(gmsh: Any, dimension: int) -> dict[str, list[int]]:
+    """The entities of each physical group. One without a name goes by its number."""
+    found: dict[str, list[int]] = {}
+    for _, tag in gmsh.model.getPhysicalGroups(dimension):
+        name = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
+        found.setdefault(name, []).extend(
+            int(entity) for entity in gmsh.model.getEntitiesForPhysicalGroup(dimension, tag)
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class PartInfo:
+    """Lengths are in the file's unit, and on the model's axes: a flat file's second axis has become z."""
+
+    dimension: int
+    y_is_up: bool
+    bodies: tuple[str, ...]
+    box: Array
+    surface_boxes: dict[str, Array]
+    names_surfaces: bool
+
+    def on_model_axes(self, points: Array) -> Array:
+        if self.dimension == 3:
+            return points
+        return np.stack([points[..., 0], 0 * points[..., 0], points[..., 1 if self.y_is_up else 2]], axis=-1)
+
+
+def inspect_part(path: Path) -> PartInfo:
+    with opened(path) as gmsh:
+        is_mesh = path.suffix.lower() == ".msh"
+
+        def entities(dimension: int) -> list[int]:
+            tags = [tag for _, tag in gmsh.model.getEntities(dimension)]
+            return [tag for tag in tags if not is_mesh or len(gmsh.model.mesh.getElementTypes(dimension, tag))]
+
+        def box(dimension: int, tags: list[int]) -> Array:
+            corners = np.array([gmsh.model.getBoundingBox(dimension, tag) for tag in tags]).reshape(-1, 3)
+            return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+        dimension = next((d for d in (3, 2) if entities(d)), 0)
+        if not dimension:
+            raise CaseError(f"{path.name} holds no volume and no plane surface.")
+        whole = box(dimension, entities(dimension))
+        flat = np.ptp(whole, axis=0) < 1e-5 * np.ptp(whole, axis=0).max() + 3e-7 * (not is_mesh)
+        if dimension == 2 and not (flat[1] or flat[2]):
+            raise CaseError(f"{path.name} holds surfaces but no volume. A 2D part lies in the x-y or the x-z plane.")
+        bodies = groups(gmsh, dimension)
+        _check_bodies(path.name, bodies, entities(dimension), "volume" if dimension == 3 else "surface")
+        named = {name: box(dimension - 1, tags) for name, tags in groups(gmsh, dimension - 1).items() if tags}
+    bare = PartInfo(dimension, bool(dimension == 2 and flat[2]), (), whole, {}, False)
+    whole, boxes = bare.on_model_axes(whole), {name: bare.on_model_axes(corners) for name, corners in named.items()}
+    if not named:
+        boxes = {WHOLE_SURFACE: whole}
+        for name, (axis, side) in BOX_FACES.items():
+            if dimension == 3 or axis != 1:
+                boxes[name] = np.where(np.arange(3) == axis, whole[side], whole)
+    return PartInfo(dimension, bare.y_is_up, tuple(bodies) or ("part",), whole, boxes, bool(named))
+
+
+def _check_bodies(name: str, bodies: dict[str, list[int]], entities: list[int], kind: str) -> None:
+    owners: dict[int, list[str]] = {entity: [] for entity in entities}
+    for body, members in bodies.items():
+        for entity in set(members) & owners.keys():
+            owners[entity].append(body)
+    mistakes = [
+        f"in {name}, the physical groups {' and '.join(map(repr, names))} overlap in {kind} {entity}. "
+        f"Each {kind} belongs to one body."
+        for entity, names in owners.items()
+        if len(names) > 1
+    ]
+    if bodies and (orphans := [str(entity) for entity, names in owners.items() if not names]):
+        mistakes.append(
+            f"in {name}, {kind} {', '.join(orphans[:10])} is in no physical group. Put it into one, or delete it."
+        )
+    if mistakes:
+        raise CaseError(" ".join(mistakes[:10]))

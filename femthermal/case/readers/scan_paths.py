@@ -1,0 +1,178 @@
+"""A beam's path as a list of straight legs: from a case's own keys, or from another program's file."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femthermal.arrays import Array
+from femthermal.case.schema.sources import BeamPath
+from femthermal.errors import CaseError
+from femthermal.records.decoding import decode_lines, read_bytes
+from femthermal.records.faults import with_file_context
+
+MAX_LEGS = 200_000
+_LARGEST_FACTOR = 20
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+
+type Lines = list[tuple[int, str]]  # each with its number in the file
+type Rows = list[tuple[int, list[float]]]
+
+
+@dataclass(frozen=True)
+class Leg:
+    start: Array
+    end: Array
+    duration: Any
+    level: Any
+    """The factor on the beam's power; in files that give watts, the power itself."""
+
+    @property
+    def length(self) -> Any:
+        return np.sqrt(((self.end - self.start) ** 2).sum())
+
+
+def _travel(start: Array, end: Array, speed: Any, level: Any) -> Leg:
+    return Leg(start, end, Leg(start, end, 0.0, level).length / speed, level)
+
+
+def legs_of(path: BeamPath) -> list[Leg]:
+    """Of a line, a raster or a list of moves."""
+    assert path.start is not None
+    here, legs = np.array(path.start.xyz), []
+    if path.to is not None:
+        line = np.array([here, path.to.xyz])
+        along = line[1] - line[0]
+        flat = np.sqrt(along[0] ** 2 + along[1] ** 2)
+        left = np.array([-along[1], along[0], 0]) / flat if np.real(flat) > 0 else np.array([0.0, 1.0, 0.0])
+        for track in range(path.tracks):
+            ends = line + track * (path.hatch or 0.0) * left
+            start, end = ends[::-1] if track % 2 and path.pattern == "zigzag" else ends
+            if track and path.pause:
+                legs.append(Leg(start, start, path.pause, 0.0))
+            legs.append(_travel(start, end, path.speed, 1.0))
+    for move in path.moves or []:
+        there = here if move.to is None else np.array(move.to.xyz)
+        if move.dwell is None:
+            legs.append(_travel(here, there, move.speed or path.speed, move.level))
+        else:
+            legs.append(Leg(there, there, move.dwell, move.level))
+        here = there
+    return legs
+
+
+def read_scan_file(path: BeamPath) -> list[Leg]:
+    assert path.file is not None
+    with with_file_context(path.file):
+        text = decode_lines(read_bytes(path.file), None)
+    text = text[: next((n for n, line in enumerate(text) if "SCAN_PATH_END" in line), len(text))]
+    if len(text) > MAX_LEGS:
+        raise CaseError(f"{path.file.name} has {len(text):,} lines; the limit is {MAX_LEGS:,}. Simulate part of it.")
+    lines = [(number, line) for number, line in enumerate(text, 1) if line.strip(' \t,;"')]
+    if path.dialect == "adamantine-events":
+        legs = _events(path.file, _rows(path.file, _split_heading(lines)[1], (5, 9)))
+    elif path.dialect == "adamantine":
+        legs = _adamantine_segments(path.file, lines)
+    else:
+        legs = _headed_segments(path.file, lines, path.dialect or "")
+    if path.dialect not in ("additivefoam", "finch") and any(leg.level > _LARGEST_FACTOR for leg in legs):
+        raise CaseError(
+            f"{path.file.name}: its power column should hold factors on `power`, but looks like watts. "
+            "Check the `dialect`."
+        )
+    if not any(leg.level > 0 and leg.duration > 0 for leg in legs):
+        raise CaseError(f"{path.file.name}: the beam is never on. Check the file and its `dialect`.")
+    offset = np.array(path.offset.xyz if path.offset else (0.0, 0.0, 0.0))
+    return [Leg(leg.start + offset, leg.end + offset, leg.duration, leg.level) for leg in legs]
+
+
+def _numbers(line: str) -> list[float] | None:
+    """Commas are decimal marks where they all stand between digits, and something else parts the numbers."""
+    words = re.split(r"[;\s]+", line.replace('"', "").strip().strip(",;"))
+    if len(words) > 4 and all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
+        words = [word.replace(",", ".") for word in words]
+    try:
+        numbers = [float(number) for word in words for number in word.split(",") if number]
+    except ValueError:
+        return None
+    return numbers if numbers and np.isfinite(numbers).all() else None
+
+
+def _rows(file: Path, lines: Lines, widths: tuple[int, ...]) -> Rows:
+    rows = []
+    for number, line in lines:
+        values = _numbers(line)
+        if values is None or len(values) not in widths:
+            raise CaseError(
+                f"{file.name}, line {number}: expected {' or '.join(map(str, widths))} numbers, "
+                f"but found {line.strip()[:60]!r}. Check the file and its `dialect`."
+            )
+        rows.append((number, values))
+    return rows
+
+
+def _split_heading(lines: Lines) -> tuple[Lines, Lines]:
+    """A row of data has several numbers, and starts with one."""
+    is_data = (re.match(r'[\s"]*[-+.\d]', line) and len(re.findall(r"\d+", line)) > 3 for _, line in lines)
+    first = next((place for place, found in enumerate(is_data) if found), len(lines))
+    return lines[:first], lines[first:]
+
+
+def _headed_segments(file: Path, lines: Lines, dialect: str) -> list[Leg]:
+    """AdditiveFOAM, Finch and 3DThesis. A heading that gives the file away as another's stops a thousandfold error."""
+    heading, body = _split_heading(lines)
+    if not heading:
+        raise CaseError(f"{file.name}, line 1: this dialect has its column headings here, not a move.")
+    for number, line in heading:
+        if _numbers(line):
+            raise CaseError(f"{file.name}, line {number}: only adamantine counts its rows. Check the `dialect`.")
+    number, titles = heading[-1]
+    where, in_mm = f"{file.name}, line {number}", dialect == "3dthesis"
+    if not in_mm and re.search(r"[(\[]mm[)\]]|pmod", titles, re.IGNORECASE):
+        raise CaseError(f"{where}: these headings are 3DThesis's, with millimetres and a factor. Check the `dialect`.")
+    if in_mm and re.search(r"[(\[][mW][)\]]", titles):
+        raise CaseError(f"{where}: it gives metres or watts, as AdditiveFOAM and Finch do. Check the `dialect`.")
+    return _segments(file, _rows(file, body, (6,)), 1e-3 if in_mm else 1.0, np.zeros(3), glides=False)
+
+
+def _segments(file: Path, rows: Rows, unit: float, here: Array, glides: bool) -> list[Leg]:
+    """Rows of mode, x, y, z, level and a parameter: the speed of a line (mode 0), or the time of a dwell (1)."""
+    legs = []
+    for number, (mode, x, y, z, level, parameter) in rows:
+        there = unit * np.array([x, y, z])
+        if mode not in (0, 1) or level < 0 or parameter < 0 or (mode == 0 and parameter == 0 and (there != here).any()):
+            raise CaseError(
+                f"{file.name}, line {number}: the mode must be 0 or 1, power and time must not be negative, "
+                "and a line needs a speed above zero."
+            )
+        if mode == 1:
+            legs.append(Leg(here if glides and parameter > 0 else there, there, parameter, level))
+        elif parameter > 0:
+            legs.append(_travel(here, there, parameter, level))
+        here = there
+    return legs
+
+
+def _adamantine_segments(file: Path, lines: Lines) -> list[Leg]:
+    heading, body = _split_heading(lines)
+    rows = _rows(file, body, (6,))
+    if not rows or [len(rows)] not in [_numbers(line) for _, line in heading]:
+        raise CaseError(f"{file.name}, line 2: it should hold the number of rows, {len(rows)}. Check the `dialect`.")
+    if rows[0][1][0] != 1:
+        raise CaseError(f"{file.name}, line {rows[0][0]}: the first row sets the start, so its mode must be 1.")
+    return _segments(file, rows, 1.0, np.array(rows[0][1][1:4]), glides=True)
+
+
+def _events(file: Path, rows: Rows) -> list[Leg]:
+    """Rows of time, x, y, z and a level, which governs the interval that starts at its row."""
+    legs, before = [], [0.0, *rows[0][1][1:4], 0.0] if rows else []
+    for number, row in rows:
+        if row[0] < before[0] or row[-1] < 0:
+            raise CaseError(f"{file.name}, line {number}: time must not run backwards, nor the power be negative.")
+        if len(row) == 9 and any(row[5:8]):
+            raise CaseError(f"{file.name}, line {number}: a beam cannot turn along its path. Give it a `direction`.")
+        legs.append(Leg(np.array(before[1:4]), np.array(row[1:4]), row[0] - before[0], before[-1]))
+        before = row
+    return legs

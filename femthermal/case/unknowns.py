@@ -1,0 +1,170 @@
+"""Resolves each entry of [unknowns] against the value that it names."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from femthermal.arrays import Array
+from femthermal.case.curves import ARGUMENTS, Curve, Phases
+from femthermal.case.keys import KeyedValue, find, split_first
+from femthermal.case.quantity import MOVES_MESH, NOT_PHYSICAL, Quantity
+from femthermal.case.schema.fitting import Unknown
+from femthermal.case.spec import PHYSICAL_SECTIONS, Key, ResolvedUnknown, Spec
+from femthermal.case.special_studies import fixed_by_study
+from femthermal.units import parse_quantity
+
+MAX_KNOTS = 5000
+
+
+def resolve_unknowns(spec: Spec, data: dict[str, Any], mistakes: list[str]) -> tuple[ResolvedUnknown, ...]:
+    unknowns = []
+    for name, entry in spec.unknowns.items():
+        section, rest = split_first(entry.key, ())
+        written = data.get(section) if isinstance(data.get(section), dict) else {}
+        valid = getattr(spec, section, None) if written else None
+        owner, _ = split_first(rest, written or {})
+        if spec.geometry is None or (isinstance(valid, dict) and owner in (written or {}) and owner not in valid):
+            continue  # its mistake is already listed
+        try:
+            unknowns.append(_resolve(spec, name, entry))
+        except ValueError as error:
+            mistakes.append(f"unknowns.{name}.{error}")
+    for one, other in combinations(unknowns, 2):
+        shared = min(len(one.key), len(other.key))
+        if one.key[:shared] == other.key[:shared]:
+            mistakes.append(f"unknowns.{other.name}.key: unknowns.{one.name} already covers it. Keep one.")
+    return tuple(unknowns)
+
+
+def why_fixed(spec: Spec, key: Key, quantity: Quantity) -> str:
+    """Why a value cannot be an unknown; empty if it can."""
+    if quantity.fixed:
+        return quantity.fixed
+    if key[0] in ("geometry", "sensors"):
+        return MOVES_MESH
+    if key[0] not in PHYSICAL_SECTIONS:
+        return NOT_PHYSICAL
+    if reason := fixed_by_study(spec, key):
+        return reason
+    if key[0] == "sources" and key[2:4] == ("path", "offset"):
+        return "it is added as the file is read"
+    if key[0] == "sources" and key[2] == "region":
+        return MOVES_MESH
+    if key[0] == "materials" and key[2] == "porosity" and spec.materials[key[1]].gas_conductivity is None:
+        return "the material has no `gas_conductivity`"
+    if key[0] == "sources" and key[2] in ("position", "path"):
+        free = {"3d": "x" if spec.geometry.mirrored else "xy", "planar": "x"}.get(spec.geometry.model, "")
+        if key[-1] in ("x", "y", "r") and key[-1].replace("r", "x") not in free:
+            return "this model's symmetry fixes it"
+    return ""
+
+
+def _resolve(spec: Spec, name: str, entry: Unknown) -> ResolvedUnknown:
+    try:
+        found = find(spec, entry.key)
+        quantity = _fittable(spec, entry, found)
+    except ValueError as error:
+        raise ValueError(f"key: {error}") from None
+    over = tuple(_arguments(spec, entry, found.key, quantity))
+    bounds = _bounds(entry, quantity)
+    if not over and not bounds[0] <= found.value <= bounds[1]:
+        raise ValueError(f"bounds: the first guess, {quantity.written(found.value)}, lies outside them. Change either.")
+    ranges = {arg: _range(raw, arg) for arg, raw in _by_argument(entry.range, over, "range").items()}
+    knots = {arg: _knots(raw, arg) for arg, raw in _by_argument(entry.knots, over, "knots").items()}
+    return ResolvedUnknown(name, found.key, quantity, bounds, over, ranges, knots, entry.layers)
+
+
+def _fittable(spec: Spec, entry: Unknown, found: KeyedValue) -> Quantity:
+    if found.quantity is None or isinstance(found.value, dict | list):
+        raise ValueError(f"{entry.key} is not a physical value. Name one, like sources.laser.power.")
+    if reason := why_fixed(spec, found.key, found.quantity):
+        raise ValueError(f"{entry.key} cannot be fitted yet: {reason}.")
+    if found.value is None:
+        raise ValueError(f"the case has no {entry.key}. Give it, as the first guess.")
+    if isinstance(found.value, Phases):
+        raise ValueError(f"it has two phases. Name {entry.key}.solid or {entry.key}.liquid.")
+    if isinstance(found.value, Curve) and entry.over is None:
+        raise ValueError(f"{entry.key} is a curve. Add `over` to fit it freely, or give one value as the first guess.")
+    return found.quantity
+
+
+def _arguments(spec: Spec, entry: Unknown, key: Key, quantity: Quantity) -> Iterator[str]:
+    model = spec.geometry.model
+    surface = {"1d": (), "planar": ("x",), "axisymmetric": ("radius",), "3d": ("x", "y")}[model]
+    names = [part for name in entry.over or () for part in (surface if name == "surface" else (name,))]
+    if entry.over and (not names or len(set(names)) < len(names)):
+        raise ValueError(f"over: {list(entry.over)} does not suit a {model} model.")
+    if len(names) > 1 and (key[0] == "materials" or "temperature" in names):
+        raise ValueError("over: a material's curve, or one over temperature, has one argument.")
+    for name in names:
+        if name not in quantity.over:
+            allowed = f"Use one of: {', '.join(quantity.over)}." if quantity.over else "Leave `over` out."
+            raise ValueError(f"over: {entry.key} cannot vary with {name}. {allowed}")
+        if name == "time" and not spec.transient:
+            raise ValueError(f"over: a {spec.study.kind} study has no time.")
+        if name in ("radius", "x", "y") and name not in surface and (model, name) != ("3d", "radius"):
+            raise ValueError(f"over: nothing can vary with {name} in a {model} model.")
+        if spec.harmonic and name == "temperature":
+            raise ValueError("over: a harmonic study stays at its initial temperature.")
+        if spec.by_quadrupoles and (name != "depth" or key[0] != "materials"):
+            raise ValueError('over: quadrupoles can fit only a property over depth. Use study.method = "elements".')
+        if name == "temperature" and key[0] == "sources" and getattr(spec.sources[key[1]], "in_depth", False):
+            raise ValueError("over: a source that heats below the surface cannot vary with temperature.")
+        yield name
+
+
+def _bounds(entry: Unknown, quantity: Quantity) -> tuple[float, float]:
+    if entry.bounds is None:
+        return quantity.bounds
+    try:
+        low, high = (
+            raw if raw in (-np.inf, np.inf) else parse_quantity(raw, quantity.dimension) for raw in entry.bounds
+        )
+    except ValueError as error:
+        raise ValueError(f"bounds: {error}") from None
+    low, high = max(low, quantity.bounds[0]), min(high, quantity.bounds[1])
+    if low >= high:
+        raise ValueError(f"bounds: give [lowest, highest], where the value must {quantity.requirement}.")
+    return low, high
+
+
+def _by_argument(raw: Any, over: tuple[str, ...], key: str) -> dict[str, Any]:
+    if raw is None:
+        return {}
+    if not isinstance(raw, dict):
+        if len(over) > 1:
+            raise ValueError(f"{key}: say which argument is meant, like {{ {over[0]} = ... }}.")
+        return {over[0]: raw}
+    if unknown_keys := raw.keys() - set(over):
+        raise ValueError(f"{key}: this curve is over {', '.join(over)}, not over {min(unknown_keys)}.")
+    return raw
+
+
+def _places(raw: Any, argument: str, key: str) -> Array:
+    dimension = ARGUMENTS[argument]
+    if not isinstance(raw, list) or not 2 <= len(raw) <= MAX_KNOTS:
+        raise ValueError(f"{key}: give a list of 2 or more values like {dimension.example}.")
+    try:
+        places = np.array([parse_quantity(value, dimension) for value in raw])
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+    if (np.diff(places) <= 0).any():
+        raise ValueError(f"{key}: the values must increase.")
+    return places
+
+
+def _range(raw: Any, argument: str) -> tuple[float, float]:
+    places = _places(raw, argument, "range")
+    if len(places) != 2:
+        raise ValueError("range: give [start, end].")
+    return places[0], places[1]
+
+
+def _knots(raw: Any, argument: str) -> int | Array:
+    if type(raw) is not int:
+        return _places(raw, argument, "knots")
+    if not 2 <= raw <= MAX_KNOTS:
+        raise ValueError(f"knots: the count lies from 2 to {MAX_KNOTS}.")
+    return raw

@@ -1,0 +1,74 @@
+"""`new` and `materials`: what ships with femthermal."""
+
+import shutil
+import tomllib
+from argparse import Namespace
+from pathlib import Path
+
+from femthermal.case.material_library import library_entry, library_names, library_text
+from femthermal.case.spelling import suggestion
+from femthermal.cli.launcher import Say
+from femthermal.errors import CaseError
+from femthermal.report.headline import Sheet
+from femthermal.runtime.parallel import WORLD, on_root
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def _shelf(name: str) -> Path:
+    """Inside an installed package; beside it in a checkout."""
+    return _PACKAGE / name if (_PACKAGE / name).is_dir() else _PACKAGE.parent / name
+
+
+def demos() -> dict[str, Path]:
+    """Each is a folder with a case file of the same name, and perhaps more."""
+    return {path.stem: path for path in sorted(_shelf("demos").glob("*/*.toml")) if path.stem == path.parent.name}
+
+
+def _read(case: Path) -> dict:
+    return tomllib.loads(case.read_text(encoding="utf-8"))
+
+
+def new(arguments: Namespace, say: Say) -> int:
+    shipped = demos()
+    if arguments.demo is None:
+        say(Sheet("Demos", ["", ""], [[name, _read(path)["title"]] for name, path in shipped.items()]).text())
+        say("\nCopy one with: femthermal new DEMO [DIR]")
+        return 0
+    if arguments.demo not in shipped:
+        raise CaseError(f"there is no demo named {arguments.demo!r}. {suggestion(arguments.demo, shipped)}")
+    main, folder = shipped[arguments.demo], arguments.folder or Path(arguments.demo)
+    files = [path for path in sorted(main.parent.iterdir()) if path.is_file()]
+    on_root(WORLD, lambda: _copy(files, folder))
+    say(f"Copied {arguments.demo} to {folder}. Next:")
+    for path in sorted(files, key=lambda path: path != main):
+        if path.suffix == ".toml":
+            say(f"  femthermal {'fit' if 'unknowns' in _read(path) else 'run'} {folder / path.name}")
+        elif path.suffix == ".py":
+            say(f"  python {folder / path.name}")
+    return 0
+
+
+def _copy(files: list[Path], folder: Path) -> None:
+    if taken := [path.name for path in files if (folder / path.name).exists()]:
+        raise CaseError(f"{folder} already holds {', '.join(taken)}. Name another folder, so that nothing is lost.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            shutil.copyfile(path, folder / path.name)
+    except OSError as error:
+        raise CaseError(f"cannot write to {folder}: {error.strerror}. Name another folder.") from None
+
+
+def materials(arguments: Namespace, say: Say) -> int:
+    names = library_names()
+    if arguments.name is None:
+        entries = {name: library_entry(name) for name in names}
+        rows = [[name, " to ".join(entry["valid_range"]), entry["description"]] for name, entry in entries.items()]
+        say(Sheet("Materials", ["", "data cover", ""], rows).text())
+        say("\nShow one, with its sources: femthermal materials NAME")
+    elif arguments.name in names:
+        say(library_text(arguments.name).rstrip())
+    else:
+        raise CaseError(f"the library has no material named {arguments.name!r}. {suggestion(arguments.name, names)}")
+    return 0

@@ -1,0 +1,40 @@
+"""The mesh of a `track` as its beams see it: the same cross-section, from ahead of them to far behind them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from femthermal.case.schema.geometry import Track
+from femthermal.geometry.grading import SizeZone, graded_axis
+from femthermal.geometry.layered import track_with
+from femthermal.geometry.part import PartMesh
+from femthermal.geometry.sizing import MeshSizing
+
+
+@dataclass(frozen=True)
+class FrameExtent:
+    """How far the mesh reaches `ahead` of the beams and `behind` them, and the cell `size` along the `pool`, in m."""
+
+    ahead: float
+    behind: float
+    pool: float
+    size: float
+
+
+def frame_mesh(geometry: Track, sizing: MeshSizing, extent: FrameExtent) -> PartMesh:
+    """Mesh the frame. x = 0 is under the first beam, and the material streams towards -x."""
+    places = [float(spot.lines[0, 0, 0]) for spot in sizing.spots]
+    zones = [
+        SizeZone(x - spot.radius, x + spot.radius, spot.along) for x, spot in zip(places, sizing.spots, strict=True)
+    ]
+    zones.append(SizeZone(min(places) - extent.pool, min(places), extent.size))
+    ends = [min(places) - extent.behind, max(places) + extent.ahead]
+    return track_with(geometry, sizing, graded_axis(ends, zones, replace(sizing, reach=np.inf), places))
+
+
+def with_streamlines(part: PartMesh) -> PartMesh:
+    """Sort the nodes into lines along x."""
+    first_body = np.full(len(part.points), np.inf)
+    np.minimum.at(first_body, part.cells, part.cell_bodies[:, None])
+    order = np.lexsort([part.points[:, 0], part.points[:, 1], part.points[:, 2], first_body])
+    return replace(part, lines=order.reshape(-1, len(np.unique(part.points[:, 0]))))

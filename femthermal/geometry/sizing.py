@@ -1,0 +1,55 @@
+"""What the physics asks of a mesh, in terms that hold for any geometry."""
+
+from dataclasses import dataclass, field
+
+from femthermal.arrays import Array
+
+
+@dataclass(frozen=True)
+class Spot:
+    """The part of a surface that a beam or a local source heats."""
+
+    surface: str
+    lines: Array
+    """(line, end, xyz): where its centre goes. A spot that stays put has a line of no length."""
+    radius: float
+    along: float
+    """The cell size in the direction of travel."""
+    across: float
+    """The cell size across it, and in every direction for a spot that stays put."""
+    sharp: bool = False
+    """Whether the heating jumps at its radius."""
+    direction: tuple[float, float, float] = (0.0, 0.0, -1.0)
+
+
+@dataclass(frozen=True)
+class RefinementBand:
+    """A span of depth, radius, x or y in which some curve needs cells of this size."""
+
+    argument: str
+    low: float
+    high: float
+    size: float
+
+
+@dataclass(frozen=True)
+class MeshSizing:
+    growth: float
+    """How much larger cells may get, per unit of distance from where they must be small."""
+    first_cell_heights: dict[str, dict[str, float]]
+    """By surface and body: the thickness of the first cell, on the surfaces that drive the field."""
+    interface_cell_heights: dict[str, float]
+    """By body: the same at its interfaces, where bodies start at different temperatures."""
+    diffusivities: dict[str, float]
+    reach: float
+    """How far heat travels during the study. Beyond that, cells grow fast."""
+    spots: list[Spot] = field(default_factory=list)
+    bands: list[RefinementBand] = field(default_factory=list)
+    fixed_points: list[tuple[float, float, float]] = field(default_factory=list)
+    """Points that mesh lines should pass through."""
+    most_nodes: float = float("inf")
+    """What the memory can hold."""
+    heated_all_over: frozenset[str] = frozenset()
+    """Those surfaces with skins that need them beyond their spots."""
+    splits: int = 0
+    """How often to halve the cells of a mesh that the user made."""

@@ -1,0 +1,70 @@
+"""The conjugate gradients of Maniana et al. (2022): a direct, an adjoint and a sensitivity problem in each iteration.
+
+The step length is their Eq. 17. There is no penalty, unless the case gives a weight: it is stopping at the noise
+(the discrepancy principle) that keeps a curve smooth.
+"""
+
+import numpy as np
+
+from femthermal.inverse.hyperparameters import Hyperparameters
+from femthermal.inverse.optimisation import Callback, OptimiserResult, OptimiserState, attempt, metric
+from femthermal.inverse.problem import Evaluation
+
+_PATIENCE = 10
+_LEAST_PROGRESS = 0.1  # of the misfit, over that many iterations
+
+
+def conjugate_gradient(
+    evaluation: Evaluation,
+    hyperparameters: Hyperparameters,
+    callback: Callback,
+    precision: float,
+    optimiser_state: OptimiserState,
+) -> OptimiserResult:
+    problem = evaluation.problem
+    low, high = problem.parameters.bounds
+    noise, scaling = (
+        hyperparameters.row_noise,
+        optimiser_state["scaling"] if optimiser_state else metric(evaluation, hyperparameters),
+    )
+    penalty = hyperparameters.penalty() * (not hyperparameters.choose_regularisation)
+    stops_at_noise = bool(hyperparameters.regularisers) and hyperparameters.choose_regularisation
+
+    def objective(at: Evaluation) -> float:
+        return hyperparameters.chi_squared(at.residual) + float(at.x @ (penalty @ at.x))
+
+    values = list(optimiser_state.get("values", [objective(evaluation)]))
+    direction, earlier = optimiser_state.get("way", np.zeros(len(evaluation.x))), optimiser_state.get("gradient")
+    while True:
+        if stops_at_noise and values[-1] <= len(noise):
+            return OptimiserResult(evaluation, "reached the noise")
+        window = min(_PATIENCE, len(evaluation.x) + 1)
+        least = _LEAST_PROGRESS * values[-1] if stops_at_noise else precision
+        if len(values) > window and values[-1 - window] - values[-1] < least:
+            return OptimiserResult(evaluation, "levelled off" if stops_at_noise else "converged")
+
+        x = evaluation.x
+        gradient = evaluation.gradient(evaluation.residual / noise**2) + penalty @ x
+        gradient[((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0))] = 0
+        if earlier is not None:  # Polak-Ribiere
+            direction *= max((gradient - earlier) @ (scaling * gradient) / (earlier @ (scaling * earlier)), 0)
+        direction -= scaling * gradient
+        direction[((x <= low) & (direction < 0)) | ((x >= high) & (direction > 0))] = 0
+        if direction @ gradient >= 0:
+            direction = -scaling * gradient
+        if not gradient.any():
+            return OptimiserResult(evaluation, "converged")
+
+        change = evaluation.tangent(direction[:, None])[:, 0] / noise
+        length = -(gradient @ direction) / (change @ change + direction @ (penalty @ direction))
+        for shortened in length * 0.4 ** np.arange(8):
+            candidate = attempt(problem, np.clip(x + shortened * direction, low, high))
+            if candidate is not None and objective(candidate) < values[-1]:
+                break
+        else:
+            return OptimiserResult(evaluation, "levelled off" if stops_at_noise else "converged")
+        evaluation, earlier = candidate, gradient
+        values.append(objective(evaluation))
+        optimiser_state.update(scaling=scaling, values=np.array(values), direction=direction, gradient=gradient)
+        if not callback(evaluation):
+            return OptimiserResult(evaluation, "ran out of iterations")

@@ -1,0 +1,161 @@
+"""Every kind of study, as a fit sees it: predictions of the data, and their derivatives on a held discretisation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+from scipy import sparse
+
+from femthermal.arrays import Array
+from femthermal.case.spec import Key, Spec
+from femthermal.errors import CaseError
+from femthermal.inverse.data import Data, Prediction
+from femthermal.inverse.prediction import from_response, from_simulation, response_places
+from femthermal.physics.model import Model
+from femthermal.solve.breakpoints import Breakpoints
+from femthermal.solve.sensitivity import Sensitivity
+from femthermal.solve.time_warp import time_warp
+from femthermal.solve.trajectory import Trajectory
+from femthermal.studies.clocks import Clock
+from femthermal.studies.discretisation import discretise
+from femthermal.studies.simulation import Plan, SensorSimulation, Simulation
+from femthermal.waves.normalised import Normalised
+
+
+class Derivatives(Protocol):
+    """Of a study's outputs, which a prediction's weights turn into rows, by the physical parameters."""
+
+    def tangent(self, directions: Array) -> Array: ...
+
+    def adjoint(self, seeds: Array) -> Array: ...
+
+
+class ForwardModel(ABC):
+    """Solved once, with a mesh and steps of its own choice, which it can then repeat for other values."""
+
+    prediction: Prediction
+    work: float
+    """Nodes times solves."""
+    dimension: int
+    column_cost: float
+    """Of one tangent or adjoint, in nanoseconds, roughly."""
+    column_bytes: float
+    sharers: MPI.Comm
+    """The ranks among which columns can be shared out."""
+
+    @abstractmethod
+    def evaluate(self, spec: Spec, keys: list[Key], tolerance: float) -> tuple[Prediction, Callable[[], Derivatives]]:
+        """Raises SolveError if the study fails with these values."""
+
+
+def create_forward_model(spec: Spec, data: Data, refinement: float, world: MPI.Comm) -> ForwardModel:
+    return (FrequencyDomainModel if spec.harmonic or spec.by_quadrupoles else TimeDomainModel)(
+        spec, data, refinement, world
+    )
+
+
+class TimeDomainModel(ForwardModel):
+    """A study by finite elements that takes steps, or that solves for a steady state."""
+
+    def __init__(self, spec: Spec, data: Data, refinement: float, world: MPI.Comm) -> None:
+        spec, self.data = spec.without_snapshots(), data
+        self.discretisation = discretise(spec, refinement, world)
+        self._simulation_kind = SensorSimulation if data.sensors_only else Simulation
+        simulation, mesh = self._simulation_kind(Model(spec, self.discretisation)).run(), self.discretisation.mesh
+        self.plan, self.prediction = simulation.plan, from_simulation(data, simulation)[0]
+        self.work, self.dimension = mesh.node_count * len(self.plan.steps), mesh.cell.dimension
+        self.column_cost = 2 * self.work * (5, 25, 200)[self.dimension - 1]
+        self.column_bytes = 40 * mesh.node_count / mesh.comm.size
+        self.sharers = world if mesh.comm.size == 1 else MPI.COMM_SELF
+
+    def _plan_for(self, model: Model) -> Plan | None:
+        """Stretch the steps with the events that have moved. Return None if that would turn them inside out."""
+        steps, breakpoints = self.plan
+        if not model.spec.transient:
+            return self.plan
+        warp = time_warp(self.discretisation.problem, model.problem, breakpoints.discontinuities)
+        if np.array_equal(warp.knots, warp.values):
+            return self.plan
+        if (np.diff(warp.values) < 0.2 * np.diff(warp.knots)).any():
+            return None
+        stretched = [replace(step, start=float(warp(step.start)), end=float(warp(step.end))) for step in steps]
+        moved = Breakpoints(warp(np.array(breakpoints.times)).tolist(), frozenset(warp.values[:-1].tolist()))
+        return Plan(stretched, moved)
+
+    def evaluate(self, spec: Spec, keys: list[Key], tolerance: float) -> tuple[Prediction, Callable[[], Derivatives]]:
+        model = Model(spec, self.discretisation)
+        simulation = self._simulation_kind(model, plan=self._plan_for(model), tolerance=tolerance)
+        trajectory = Trajectory(simulation.stepper, len(self.plan.steps), spec.fit.memory)
+        prediction, probes = from_simulation(self.data, simulation.run([trajectory]))
+        if isinstance(simulation, Simulation):
+            _require_histories(simulation)
+        discontinuities, clock = simulation.breakpoints.discontinuities, simulation.clock
+
+        def derivatives() -> Derivatives:
+            return _StepDerivatives(
+                Sensitivity(model, trajectory, keys, probes, discontinuities, 10 * tolerance), clock
+            )
+
+        return prediction, derivatives
+
+
+def _require_histories(simulation: Simulation) -> None:
+    for target in simulation.model.spec.targets:
+        is_hardness = target.result[0] == "bodies" and target.result[2] in ("hardened_depth_m", "surface_hardness_HV")
+        if is_hardness and not simulation.hardening[str(target.result[1])].line.traces:
+            raise CaseError(
+                f"{target.key}: this study is too large to keep the histories that a fit of hardness needs. "
+                'Shorten the path, or use study.kind = "moving-frame".'
+            )
+
+
+@dataclass
+class _StepDerivatives:
+    """The outputs are the probes' readings by time level, and then the clock's."""
+
+    sensitivity: Sensitivity
+    clock: Clock
+
+    @cached_property
+    def _timing(self) -> sparse.csr_array:
+        return self.clock.derivatives(self.sensitivity.parameter_jacobian)
+
+    def tangent(self, directions: Array) -> Array:
+        readings = self.sensitivity.tangent(directions).reshape(-1, directions.shape[1])
+        return np.concatenate([readings, self._timing @ directions])
+
+    def adjoint(self, seeds: Array) -> Array:
+        readings, times = np.split(seeds, [-self.clock.size])
+        levels = len(self.sensitivity.trajectory.steps) + 1
+        return self.sensitivity.adjoint(readings.reshape(levels, -1, seeds.shape[1])) + self._timing.T @ times
+
+
+class FrequencyDomainModel(ForwardModel):
+    def __init__(self, spec: Spec, data: Data, refinement: float, world: MPI.Comm) -> None:
+        self.data, self.places = data, response_places(spec)
+        self.solver = Normalised(spec, refinement, world)
+        self.prediction = from_response(data, spec, self.places, self.solver.respond(spec, self.places, []))[0]
+        self.dimension = 1 if spec.by_quadrupoles else spec.geometry.dimensions
+        self.work = 0.0 if spec.by_quadrupoles else 10.0 * self.solver.part.unknowns * len(self.places)
+        self.column_cost, self.column_bytes, self.sharers = 1.0, 0.0, MPI.COMM_SELF
+
+    def evaluate(self, spec: Spec, keys: list[Key], tolerance: float) -> tuple[Prediction, Callable[[], Derivatives]]:
+        def outputs(keys: list[Key]) -> tuple[Prediction, Array]:
+            return from_response(self.data, spec, self.places, self.solver.respond(spec, self.places, keys))
+
+        return outputs([])[0], lambda: _Tabulated(outputs(keys)[1])
+
+
+@dataclass
+class _Tabulated:
+    jacobian: Array
+
+    def tangent(self, directions: Array) -> Array:
+        return self.jacobian @ directions
+
+    def adjoint(self, seeds: Array) -> Array:
+        return self.jacobian.T @ seeds

@@ -1,0 +1,55 @@
+"""The energy balance."""
+
+import numpy as np
+
+from femthermal.case.schema.sources import Beam
+from femthermal.physics.model import Model
+from femthermal.runtime.parallel import total
+from femthermal.solve.checkpoint_fields import CheckpointFields
+from femthermal.solve.integrator import TimeLevel
+
+
+class EnergyBalance:
+    checkpoint_fields = CheckpointFields(summed={"heat": "heat"}, nodal={"latest": "latest"})
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.heat = np.zeros((len(model.terms) + 1, 3))
+        self.initial = self.latest = model.initial_enthalpy()
+
+    def observe(self, time_level: TimeLevel) -> None:
+        self.latest, self._state = time_level.enthalpy, time_level.state
+        if time_level.step_result is not None:
+            self.heat += time_level.step_result.heat
+
+    def summary(self) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
+        """The whole part's balance, and each source's part in it."""
+        model, mesh = self.model, self.model.mesh
+        unit = "J" if model.spec.transient else "W"
+        books = total(mesh.comm, self.heat)
+        gained = mesh.symmetry_factor * books[:, 0]
+        accounts = np.array([*(term.role for term in model.terms), "lost"])
+        supplied, lost = (
+            float(gained[accounts == "input"].sum()),
+            0.0 - float(gained[accounts == "lost"].sum()),
+        )
+        change = (
+            mesh.symmetry_factor * model.volumes[: mesh.num_owned] * (self.latest - self.initial) * model.spec.transient
+        )
+        for coupling in model.advection:  # what the stream carries off is what a moving frame stores
+            change = change + mesh.symmetry_factor * (coupling.matrix @ self._state.quantity(coupling.quantity))
+        stored, moved = total(mesh.comm, np.array([change.sum(), np.abs(change).sum()]))
+        # What only passes through the part, or moves within it, cancels in all three; rounding errors do not.
+        crossing = np.abs(gained[accounts != "internal"]).sum() + mesh.symmetry_factor * books[-1, 1]
+        scale = max(abs(supplied), abs(lost), abs(stored), 1e-3 * moved, 1e-2 * crossing, 1e-300)
+        balance = {f"input_{unit}": supplied, f"lost_{unit}": lost, f"stored_{unit}": float(stored) + 0.0}
+        sources = {}
+        for term, heat, (_, emitted, missed) in zip(model.terms, gained, books, strict=False):
+            if term.role == "input":
+                sources[term.key[1]] = {f"absorbed_{unit}": float(heat)}
+                if isinstance(model.spec.sources.get(term.key[1]), Beam):
+                    sources[term.key[1]] |= {
+                        f"emitted_{unit}": float(emitted),
+                        f"missed_{unit}": max(float(missed), 0.0),
+                    }
+        return {**balance, "relative_error": float(abs(supplied - lost - stored) / scale)}, sources

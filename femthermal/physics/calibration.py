@@ -1,0 +1,107 @@
+"""The constants from which cells and steps follow, at accuracy = "normal".
+
+They are first guesses, not bounds. All were set together by trial, so that the forward benchmarks on the
+verification page keep the stated accuracy at little cost; `validation/accuracy.py` measures those again.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A cell's size over the length on which the field changes there, in one kind of study."""
+
+    in_2d: float
+    in_3d: float
+    in_1d: float = 0.035
+    in_1d_melting: float = 0.012
+
+
+TRANSIENT_GROWTH = Growth(0.09, 0.18)  # set on the remelted coating, the cylinder, the splat and the 3D track
+FRAME_GROWTH = Growth(0.09, 0.14)  # set on the 3D track, against Eagar and Tsai
+STEADY_GROWTH = Growth(0.04, 0.1)  # set on NAFEMS T2 and T4
+HARMONIC_GROWTH = Growth(0.06, 0.1)  # set on the rod, against quadrupoles
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """What the three accuracies mean. Errors go with the square of cells and steps, so each is a factor of five."""
+
+    coarseness: tuple[tuple[str, float], ...] = (("draft", 2.0), ("normal", 1.0), ("fine", 5**-0.5))
+    step_tolerances: tuple[float, float, float] = (4e-3, 2.5e-2, 8e-2)
+    """A step's first-order error over the temperature rise, in 1D, 2D and 3D."""
+    melting_order: float = 1.2
+    """Each node that melts puts a kink into the error estimate, which then falls only at this order."""
+
+
+@dataclass(frozen=True)
+class BoundaryLayers:
+    """The thinnest layer in which the temperature changes, and the first cell in it."""
+
+    first_cell: float = 0.5
+    """Its height, in units of growth x the layer's thickness."""
+    thickest: float = 0.1
+    """No layer counts as thicker than this share of the part."""
+    penetration_depths: float = 2.0
+    """The thickness of the layer under light that is absorbed in depth."""
+    least_biot: float = 0.05
+    """Beside a heated surface, cooled ones get no layer while h x the heated depth / k stays below this."""
+    reach: float = 3.0
+    """How many diffusion lengths of the whole study the graded mesh spans."""
+    hottest_guess: float = 1500.0
+    """Properties are sampled up to this temperature in K, where sources leave the true peak unknown."""
+
+
+@dataclass(frozen=True)
+class BeamResolution:
+    """Cells and strides under a beam, in units of growth x the length on which its intensity changes.
+
+    They were set on the Gaussian 3D track and on the remelted coating.
+    """
+
+    across: float = 0.85
+    along_smooth: float = 2.2
+    along_sharp: float = 1.2
+    stride_smooth: float = 2.8
+    """How far it may move in one step, but never more than that length itself."""
+    stride_sharp: float = 1.5
+    along_in_frame: float = 0.75
+    """The factor on the cells along the track in a moving frame, where they take the place of steps too."""
+    oblong: float = 1.2
+    """A beam whose radius exceeds that length by this factor is meshed like one with a sharp edge."""
+
+
+@dataclass(frozen=True)
+class CurveResolution:
+    """Cells for a value that varies with place, in units of growth x the distance between its corners."""
+
+    smooth: float = 2.5
+    at_jump: float = 0.3
+    under_detector: float = 2.0
+    """The same for a sensor's spot, by its radius."""
+    corner: float = 0.05
+    """A curve has a corner where it leaves a straight line by this share of its variation."""
+    jump: float = 0.3
+    """A corner is a jump if this share of the change around it lies within 1 % of that distance."""
+
+
+@dataclass(frozen=True)
+class TimeResolution:
+    """The shortest time that a study resolves."""
+
+    rows: int = 200
+    """It is never more than the study's length over this."""
+    rows_in_3d: int = 20
+    rows_after_flash: int = 2000
+    instant: float = 1e-4
+    """A flash without a duration lasts this share of it."""
+    corner: float = 0.2
+    """A curve's corners count where it leaves a straight line by this share of its variation."""
+    least_gap: float = 1e-4
+    """Corners that lie closer than this share of the study are one jump."""
+    fewest_knots_thinned: int = 100
+    """Steps end on every knot of a shorter table, and only on the corners of a longer one."""
+
+
+ACCURACY, BOUNDARY_LAYERS, BEAMS = Accuracy(), BoundaryLayers(), BeamResolution()
+CURVES, TIMES = CurveResolution(), TimeResolution()

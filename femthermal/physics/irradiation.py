@@ -1,0 +1,80 @@
+"""What all light has in common: where it enters a surface, and which nodes below take its heat."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from femthermal.arrays import Array, Indices
+from femthermal.case.curves import Value, Where, evaluate, slope, varies
+from femthermal.case.schema.sources import SurfaceSource
+from femthermal.case.spec import Key
+from femthermal.errors import CaseError
+from femthermal.geometry.distributed_mesh import DistributedMesh
+from femthermal.physics.absorption import AbsorptionWeights
+from femthermal.physics.calibration import BOUNDARY_LAYERS
+from femthermal.physics.lighting import Lighting
+from femthermal.physics.loads import NodalLoad
+from femthermal.physics.term import Term, TermContext
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """How one unit of a source's strength is shared among the owned nodes."""
+
+    nodes: Indices
+    shares: Array
+    places: Where
+    """Where each share entered the surface."""
+    missed: Any = 0.0
+    """The fraction of a beam that heats nothing."""
+
+
+class Irradiation:
+    """The lit nodes of a source's surface, and the nodes that absorb what enters at each."""
+
+    def __init__(self, mesh: DistributedMesh, key: Key, entry: SurfaceSource) -> None:
+        direction = getattr(entry, "direction", None)
+        self._mesh, self.lighting = mesh, mesh.cached(Lighting, entry.surface, direction)
+        if not len(self.lighting.input_indices):
+            raise CaseError(
+                f"{'.'.join(key)}.direction: light that travels along {list(direction or ())} does not reach the "
+                f'surface {entry.surface!r}. Give a direction that points into it, like "-z" for a top.'
+            )
+        self.absorption = (
+            AbsorptionWeights.in_depth(mesh, self.lighting, entry)
+            if entry.in_depth
+            else AbsorptionWeights.at_surface(mesh, self.lighting)
+        )
+
+    def footprint(self, lit_nodes: Indices, shares: Array, points: Array, missed: Any = 0.0) -> Footprint:
+        """Pass the `shares` that enter at some of the lit nodes, at `points`, on to the nodes that absorb them."""
+        entries, owner = self.absorption.entries(lit_nodes)
+        absorbed = shares[owner] * self.absorption.fractions[entries]
+        return Footprint(self.absorption.nodes[entries], absorbed, self._mesh.places(points[owner]), missed)
+
+
+class LightTerm[Entry: SurfaceSource, Support](Term[Entry, Support]):
+    """A source whose load is share x level x absorptivity x strength, in W into the part."""
+
+    role = "input"
+
+    def __init__(self, key: Key, entry: Entry, context: TermContext) -> None:
+        super().__init__(key, entry, context)
+        self.depends_on_temperature = any(varies(value, "temperature") for _, value in entry)
+
+    @property
+    def absorption_length(self) -> float:
+        """The thickness of the layer that its heat is spread over, in m, or infinity if that is not its own."""
+        return BOUNDARY_LAYERS.penetration_depths * (self.entry.penetration_depth or np.inf)
+
+    def absorbed(self, footprint: Footprint, strength: Value, level: Any, time: float, temperature: Array) -> NodalLoad:
+        where = {**footprint.places, "time": time}
+        if self.depends_on_temperature:
+            where["temperature"] = temperature[footprint.nodes]
+        absorptivity, value = evaluate(self.entry.absorptivity, where), evaluate(strength, where)
+        load = NodalLoad(footprint.nodes, footprint.shares * (level * absorptivity * value), where)
+        if self.depends_on_temperature:
+            change = slope(self.entry.absorptivity, where) * value + absorptivity * slope(strength, where)
+            load.slope = footprint.shares * (level * change)
+        return load

@@ -1,0 +1,144 @@
+"""A case's values on a mesh: all that the semi-discrete heat equation is made of.
+
+volume_i dH_i/dt + sum over couplings of (matrix @ quantity)_i = sum over terms of load_i
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from femthermal.arrays import Array, Indices
+from femthermal.case.curves import evaluate
+from femthermal.case.schema.materials import Body
+from femthermal.case.spec import Spec
+from femthermal.complex_step import STEP
+from femthermal.geometry.distributed_mesh import DistributedMesh
+from femthermal.geometry.locating import Location
+from femthermal.geometry.node_sets import NodeSet, NodeSubset
+from femthermal.materials.substance import Substance
+from femthermal.materials.tables import Tables, tabulate
+from femthermal.physics.conduction import Coupling, conduction
+from femthermal.physics.densification import Densification
+from femthermal.physics.internal_variable import InternalVariable, SystemAccess
+from femthermal.physics.loads import DiscreteTerm
+from femthermal.physics.problem import HeatProblem
+from femthermal.physics.resolution import Resolution
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """A mesh with the resolution that it was made for. A fit keeps it while the case's values change."""
+
+    problem: HeatProblem
+    """The problem that it was made for."""
+    mesh: DistributedMesh
+    resolution: Resolution
+    sensors: dict[str, Location]
+    warnings: tuple[str, ...]
+    world: MPI.Comm
+    """All the ranks at work on this case, whether or not they split its mesh."""
+
+
+@dataclass(frozen=True)
+class NodalEquations:
+    """All that the equations hold node by node, for a whole mesh or for a window. The couplings join the nodes."""
+
+    nodes: NodeSet
+    tables: Tables
+    shares: Array
+    """A node's enthalpy is the sum over bodies of its share times that body's own, (num_local, body)."""
+    volumes: Array
+    """The lumped mass matrix in m^3, (num_local,)."""
+    terms: Sequence[DiscreteTerm]
+
+    def enthalpy_at(self, nodes: Indices, temperature: Array) -> Array:
+        """Return the enthalpy, in J/m^3, that some nodes have at these temperatures."""
+        return _mixed_enthalpy(self.tables, self.shares[nodes], [temperature] * len(self.tables.bodies))
+
+    def within(self, subset: NodeSubset, extra_term: DiscreteTerm) -> "NodalEquations":
+        """Return those of a subset of the nodes, with one more term that stands for the rest of the part."""
+        terms, nodes = [*(term.within(subset) for term in self.terms), extra_term], subset.mesh_nodes
+        return NodalEquations(subset, self.tables, self.shares[nodes], self.volumes[nodes], terms)
+
+
+class Model:
+    """Each part is built when first needed, so a model with a complex step in one value costs only that part."""
+
+    def __init__(self, spec: Spec, discretisation: Discretisation) -> None:
+        self.spec, self.discretisation, self.mesh = spec, discretisation, discretisation.mesh
+        self.problem = discretisation.problem.for_values(spec)
+        self.substances = [Substance.of(spec, body) for body in self.mesh.bodies]
+
+    @cached_property
+    def tables(self) -> Tables:
+        return tabulate(self.substances, latent_heat=self.problem.stores_heat)
+
+    @cached_property
+    def terms(self) -> list[DiscreteTerm]:
+        return [term.on(self.mesh) for term in self.problem.terms]
+
+    @cached_property
+    def equations(self) -> NodalEquations:
+        return NodalEquations(self.mesh, self.tables, self.shares, self.volumes, self.terms)
+
+    @cached_property
+    def couplings(self) -> list[Coupling]:
+        return conduction(self.mesh, self.substances, self.tables) + self.advection
+
+    @cached_property
+    def advection(self) -> list[Coupling]:
+        return self.problem.advection(self.mesh, self.tables, self.shares, self.volumes)
+
+    def coupling_derivatives(self) -> list[Coupling]:
+        """In a model with a complex step in one value, return the derivatives of the matrices that hold it."""
+        changed = [coupling for coupling in self.couplings if np.iscomplexobj(coupling.matrix.data)]
+        return [Coupling(coupling.matrix.imag / STEP, coupling.quantity) for coupling in changed]
+
+    @property
+    def initial_couplings(self) -> list[Coupling]:
+        """The couplings that act before any powder has densified."""
+        return [c for c in self.couplings if c.quantity not in {body.dense_gain for body in self.tables.bodies}]
+
+    def internal_variables(self, system: SystemAccess) -> list[InternalVariable]:
+        """Create the history variables of this case, which act on a system of its equations."""
+        powders = [body for body, substance in enumerate(self.substances) if substance.material.densifies]
+        return [Densification(self.mesh, self.tables, powders, system)] if powders else []
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The lumped mass matrix in m^3, (num_local,)."""
+        return self.mesh.volumes.sum(axis=1)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each body's share of each node's volume, times the factor on its heat capacity at that depth."""
+        depths = self.mesh.geometry.depth_of(self.mesh.points)
+        scales = [substance.depth_scales(depths)[1] for substance in self.substances]
+        columns = [np.ones(len(depths)) if scale is None else scale for scale in scales]
+        return np.stack(columns, axis=1) * self.mesh.volumes / self.volumes[:, None]
+
+    def initial_enthalpy(self) -> Array:
+        """Return it at the owned nodes, in J/m^3. A node between two bodies gets the heat of both."""
+        owned = slice(self.mesh.num_owned)
+        return _mixed_enthalpy(self.tables, self.shares[owned], _starts(self.spec.bodies, self.mesh, owned))
+
+
+def mean_initial_temperature(bodies: Mapping[str, Body], mesh: DistributedMesh, nodes: Indices | slice) -> Array:
+    """Return it in K, where the heat that a node holds does not matter. Between bodies it is the mean by volume."""
+    volumes = mesh.volumes[nodes]
+    pairs = zip(volumes.T, _starts(bodies, mesh, nodes), strict=True)
+    return sum(volume * start for volume, start in pairs) / volumes.sum(axis=1)
+
+
+def _starts(bodies: Mapping[str, Body], mesh: DistributedMesh, nodes: Indices | slice) -> list[Array]:
+    places = mesh.places(mesh.points[nodes])
+    return [np.asarray(evaluate(bodies[name].initial_temperature, places)) for name in mesh.bodies]
+
+
+def _mixed_enthalpy(tables: Tables, shares: Array, temperatures: list[Array]) -> Any:
+    parts = zip(shares.T, tables.bodies, temperatures, strict=True)
+    return sum(share * tables.at(body.enthalpy, *tables.locate(kelvin)) for share, body, kelvin in parts)

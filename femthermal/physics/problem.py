@@ -1,0 +1,195 @@
+"""The heat equation of one case before it is discretised: its terms, and what follows from all of them together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from femthermal.arrays import Array
+from femthermal.case.curves import Curve, Table, corners, jumps, varies
+from femthermal.case.keys import walk
+from femthermal.case.spec import Key, Spec
+from femthermal.geometry.distributed_mesh import DistributedMesh
+from femthermal.materials.substance import Substance
+from femthermal.materials.tables import Tables
+from femthermal.physics.calibration import TIMES
+from femthermal.physics.conduction import Coupling
+from femthermal.physics.mesh_needs import ThermalScales
+from femthermal.physics.paths import Route
+from femthermal.physics.resolution import Resolution
+from femthermal.physics.term import StepLimit, Term, TermContext
+from femthermal.physics.terms import terms_of
+
+
+@dataclass(frozen=True)
+class Events:
+    """The times within a study, in s and in order, at which its forcing is not smooth. Steps end on all of them."""
+
+    discontinuities: Array
+    """The forcing jumps here, so steps start small again, and nothing is interpolated across."""
+    kinks: Array
+    """Only its slope jumps here."""
+
+
+class HeatProblem:
+    """The continuous problem, in the part's own frame of reference.
+
+    Each kind of study in `femthermal.studies` is a subclass, which overrides what differs for it.
+    """
+
+    stores_heat: ClassVar[bool] = True
+    """Whether heat capacity and latent heat enter the equation."""
+    cut_faces: ClassVar[tuple[str, ...]] = ()
+    """The faces of the mesh that are cuts through the part."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+
+    def for_values(self, spec: Spec) -> Self:
+        """Return the same kind of problem for a case whose values differ, as they do in a fit."""
+        return self if spec is self.spec else type(self)(spec)
+
+    @cached_property
+    def routes(self) -> dict[str, Route]:
+        """Where each beam goes in the mesh's frame of reference."""
+        geometry, files = self.spec.geometry, self.spec.scan_files
+        return {name: Route.of(beam, geometry, files.get(name)) for name, beam in self.spec.beams.items()}
+
+    def in_mesh(self, points: Array) -> Array:
+        """Return the places in the mesh that stand for these points of the part, (point, 3)."""
+        return points
+
+    @property
+    def sensor_points(self) -> Array:
+        """Where the sensors lie in the mesh, (sensor, 3)."""
+        points = [self.spec.geometry.modelled(sensor.xyz) for sensor in self.spec.sensors.values()]
+        return self.in_mesh(np.array(points, float).reshape(-1, 3))
+
+    def advection(self, mesh: DistributedMesh, tables: Tables, shares: Array, volumes: Array) -> list[Coupling]:
+        """Return the matrices by which moving material carries enthalpy through the mesh."""
+        return []
+
+    @cached_property
+    def context(self) -> TermContext:
+        spec = self.spec
+        materials = {name: (body.material, spec.material_of(name)) for name, body in spec.bodies.items()}
+        starts = {body.initial_temperature for body in spec.bodies.values()}
+        start = starts.pop()
+        uniform_start = None if starts or isinstance(start, Curve) else start.real
+        return TermContext(
+            spec.geometry,
+            spec.end,
+            materials,
+            uniform_start,
+            self.routes,
+            spec.intensity_maps,
+            self.cut_faces,
+            lambda: self.shortest_time,
+        )
+
+    @cached_property
+    def terms(self) -> list[Term[Any, Any]]:
+        return list(terms_of(self.spec, self.context))
+
+    @cached_property
+    def scales(self) -> ThermalScales:
+        return ThermalScales.of(self.spec)
+
+    @cached_property
+    def _time_curves(self) -> dict[Key, Curve]:
+        return {found.key: found.value for found in walk(self.spec) if varies(found.value, "time")}
+
+    @cached_property
+    def shortest_time(self) -> float:
+        """The shortest span, in s, that a user can see: a pulse, a ramp, or the wait for the next row or reading."""
+        spec, end = self.spec, self.spec.end
+        spans = [end / (TIMES.rows_in_3d if spec.geometry.model == "3d" else TIMES.rows), spec.output.every or end]
+        spans += [span for term in self.terms for span in term.time_scales()]
+        for curve in self._time_curves.values():
+            gaps = np.diff(corners(curve, "time", 0, end, TIMES.corner))
+            spans += gaps[gaps > TIMES.least_gap * end].tolist()
+        if isinstance(spec.output.snapshots, tuple):
+            spans += spec.output.snapshots
+        spans += [float(np.median(np.diff(series.abscissae))) for series in spec.series if len(series.abscissae) > 1]
+        return min(span for span in spans if span > 1e-10 * end)
+
+    @property
+    def diffusion_time(self) -> float:
+        """The time, in s, whose diffusion length is the thinnest layer that the mesh must resolve."""
+        return np.inf
+
+    def events(self, tolerance: float) -> Events:
+        """Collect the events. A curve has a kink where it leaves a line by over `tolerance` of its variation."""
+        end, curves = self.spec.end, self._time_curves.values()
+        discontinuities = [*(term.events() for term in self.terms), *(jumps(curve, "time") for curve in curves)]
+        kinks = []
+        for curve in curves:
+            knots = curve.samples("time", 0, end)
+            is_short = isinstance(curve, Table) and len(knots) < TIMES.fewest_knots_thinned
+            kinks.append(knots if is_short else corners(curve, "time", 0, end, tolerance))
+        return Events(_merged_within(discontinuities, end), _merged_within(kinks, end))
+
+    def moving_events(self) -> Array:
+        """List t = 0 and the events that move with the case's values, in an order that those values do not change."""
+        return np.concatenate([[0.0], *(term.moving_events() for term in self.terms)])
+
+    def step_limits(self, resolution: Resolution) -> list[StepLimit]:
+        return [limit for term in self.terms for limit in term.step_limits(resolution)]
+
+    def active_region(self, start: float, end: float) -> list[Array]:
+        """List boxes, each (low or high, xyz) in m, that hold all fast changes of the forcing during a span."""
+        return [box for term in self.terms for box in term.active_region(start, end)]
+
+    @property
+    def lowest_watched_temperature(self) -> float:
+        """The lowest solidus or isotherm, in K. What is hotter needs every short step for its results."""
+        spec = self.spec
+        intervals = (interval for body in spec.bodies for interval in Substance.of(spec, body).intervals)
+        levels = [interval[0] for interval in intervals if interval]
+        return min([*levels, *(entry.temperature for entry in spec.output.isotherms.values())], default=np.inf)
+
+    @cached_property
+    def multirate_obstacles(self) -> list[str]:
+        """Sentences that say why all nodes must take the same steps. There are none if steps may be local."""
+        return list(dict.fromkeys(f"{key}: {reason}." for key, reason in self._obstacles()))
+
+    def _obstacles(self) -> Iterator[tuple[str, str]]:
+        spec = self.spec
+        if not spec.transient:
+            yield "study.kind", "it takes no steps"
+        if spec.numerics.time_step is not None:
+            yield "numerics.time_step", "it fixes the steps"
+        if not spec.beams:
+            yield "sources", "there is no beam"
+        for term in self.terms:
+            if reason := term.multirate_obstacle():
+                yield ".".join(term.key), reason
+        if self.context.uniform_start is None:
+            yield "bodies", "the initial temperature is not the same everywhere"
+        for name, material in self.context.materials.values():
+            if material.composition:
+                yield f"materials.{name}.composition", "hardness needs each node's whole history"
+            if material.densifies:
+                yield f"materials.{name}.densifies", "densification needs each node's whole history"
+        yield from ((".".join(key), "it varies with time") for key in self._time_curves if key[-1] != "power")
+
+    def affects_tables(self, key: Key) -> bool:
+        """Say whether the value at a key enters the tables of the materials."""
+        return key[0] == "materials" and key[2] != "boiling"
+
+    def affects_initial_state(self, key: Key) -> bool:
+        """Say whether the value at a key sets the initial temperature."""
+        return key[0] == "bodies"
+
+    def affects_advection(self, key: Key) -> bool:
+        """Say whether the value at a key sets the speed at which material moves through the mesh."""
+        return False
+
+
+def _merged_within(times: list[Array], end: float) -> Array:
+    """Sort the times between 0 and `end`, and drop those that only rounding tells from the one before."""
+    merged = np.unique(np.concatenate([[], *times]))
+    merged = merged[(merged > 0) & (merged < end * (1 - 1e-12))]
+    return merged[np.diff(merged, prepend=0) > 1e-12 * merged]

@@ -1,0 +1,1 @@
+"""Analyses that some cases add to a finished simulation."""

@@ -1,0 +1,16 @@
+"""The list of post-processors."""
+
+from collections.abc import Callable
+
+from femthermal.postprocess.addition import Addition
+from femthermal.postprocess.heat_kernel import beside_heat_kernel
+from femthermal.postprocess.splat_groups import splat_groups
+from femthermal.studies.simulation import TabulatedSimulation
+
+# Each returns None for a case that it does not apply to.
+_PROCESSORS: list[Callable[[TabulatedSimulation], Addition | None]] = [splat_groups, beside_heat_kernel]
+
+
+def additions(simulation: TabulatedSimulation) -> list[Addition]:
+    """Run those that apply to a finished simulation. All ranks call this together."""
+    return [addition for process in _PROCESSORS if (addition := process(simulation)) is not None]

@@ -1,0 +1,180 @@
+"""Which rows are preamble, header, units, data and footer."""
+
+from dataclasses import dataclass
+from itertools import takewhile, zip_longest
+
+import numpy as np
+
+from femthermal.records import limits
+from femthermal.records.cells import is_comment, is_gap, is_text, is_value
+from femthermal.records.faults import Fault
+from femthermal.records.grid import Grid
+from femthermal.records.headings import Heading, is_unit_cell, parse_heading
+from femthermal.records.spaced import regroup_words
+
+_LONGEST_NUMERIC_PREAMBLE = 3
+_INSPECTED_COLUMNS = 50
+_SAMPLING_WORDS = ("", "avg", "smp", "min", "max", "std", "tot", "mean", "average", "sample")
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: tuple[Heading, ...]
+    body: Grid
+    decimal: str | None = None  # where the file declares it
+    time_columns: tuple[int, ...] = ()  # likewise
+    semicolons: bool = False  # they suggest a country where the point groups thousands
+
+
+def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
+    """`spaced_lines` is the file's text if it was split at spaces, so that a heading may lie in pieces."""
+    head = [grid.row(index)[:_INSPECTED_COLUMNS] for index in range(min(len(grid), limits.HEAD_ROWS))]
+    anchor = _anchor_column(head)
+    first = _first_data_row(head, anchor)
+    above = [_uncommented(grid.row(index)) for index in range(first)]
+    body = _without_remarks(grid.select(slice(first, None)), anchor, above)
+    usual_width = int(np.median(body.widths))
+    if spaced_lines:
+        widths = (int(body.widths.max()), usual_width)
+        above = [
+            regroup_words(row, spaced_lines[line - 1], widths) for row, line in zip(above, grid.lines, strict=False)
+        ]
+    if head[0][0] == "TOA5" and first >= 4:
+        names, units = above[1], above[2]
+    else:
+        names, units = _header_and_units(above, usual_width)
+    if names:
+        _refuse_surplus_numbers(body, max(len(names), len(units)))
+    elif body.widths[0] == 1 < usual_width:
+        body = body.select(slice(1, None))  # a lone number on top, such as the temperature of a flash shot
+    padded = names + [""] * (int(body.widths.max()) - len(names))
+    return Layout(tuple(parse_heading(*cells) for cells in zip_longest(padded, units, fillvalue="")), body)
+
+
+def _anchor_column(head: list[list[str]]) -> int:
+    """The first column that mostly holds values, once they begin. It tells data from the text around it."""
+    rows = [row for row in head if not is_comment(row[0])]
+    shares = []
+    for column in zip_longest(*rows, fillvalue=""):
+        values = [is_value(cell) for cell in column]
+        shares.append(sum(values) / (len(values) - values.index(True)) if any(values) else 0.0)
+        if shares[-1] >= 0.5:
+            break
+    if not any(shares):
+        raise Fault(f"no row of numbers was found in the first {limits.HEAD_ROWS:,} rows.")
+    return shares.index(max(shares))
+
+
+def _first_data_row(head: list[list[str]], anchor: int) -> int:
+    is_data = [len(row) > anchor and is_value(row[anchor]) and not is_comment(row[0]) for row in head]
+    first = is_data.index(True)
+    while True:
+        end = first + len(list(takewhile(bool, is_data[first:])))
+        if end - first > _LONGEST_NUMERIC_PREAMBLE or True not in is_data[end:]:
+            break
+        following = is_data.index(True, end)
+        if not _is_preamble(head[:first], head[first:end], head[end:following], head[following]):
+            break
+        first = following
+    while first and _is_flawed_data(head[first - 1], head[: first - 1], anchor):
+        first -= 1
+    return first
+
+
+def _is_flawed_data(row: list[str], above: list[list[str]], anchor: int) -> bool:
+    """A first row with a gap or a slip in the anchor column is still data, and no header."""
+    if is_comment(row[0]) or not any(map(is_value, row)):
+        return False
+    if not any(map(is_text, row)):
+        return True
+    cell = "".join(row[anchor : anchor + 1])
+    under_header = any(len(header) >= len(row) and _is_wording(header) for header in above[-3:])
+    return under_header and (is_gap(cell) or _has_digit(cell))
+
+
+def _is_preamble(
+    above: list[list[str]], numbers: list[list[str]], between: list[list[str]], following: list[str]
+) -> bool:
+    """Whether a few rows of numbers are settings or a date, with the table's own header still to come."""
+    headers = [row for row in between if len(row) >= len(following) and _is_wording(row)]
+    if not headers or any(row in above for row in headers):
+        return False
+    if len(numbers[-1]) != len(following):
+        return True
+    has_header = any(len(row) == len(following) and _is_wording(row) for row in above[-1:])
+    return len(numbers) == 1 and not has_header and not all(is_comment(row[0]) for row in headers)
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _is_wording(row: list[str]) -> bool:
+    return any(map(is_text, row)) and not any(map(is_value, row))
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    if not is_comment(row[0]) and row[0] != "#":
+        return row
+    return [row[0].lstrip("#%/! "), *row[1:]]
+
+
+def _without_remarks(body: Grid, anchor: int, above: list[list[str]]) -> Grid:
+    """Drops comments, notes, repeated headers and the footer. Other text stays, to be refused if read."""
+    keep = np.ones(len(body), dtype=bool)
+    cells = body.column(anchor)
+    leading = body.column(0) if anchor else cells
+    last_value = next(index for index in reversed(range(len(cells))) if is_value(cells[index]))
+    header_rows = {tuple(row) for row in above}
+    for index, cell in enumerate(leading):
+        if cell[:1].isdigit() or is_value(cell):
+            continue
+        row = body.row(index)
+        may_be_slip = _has_digit(cell) and any(map(is_value, row))
+        is_note = len(row) == 1 or (index > last_value and is_text(cell) and not may_be_slip)
+        is_rule = all(map(is_gap, row)) and "---" in cell
+        keep[index] = not (is_comment(cell) or is_note or is_rule or tuple(row) in header_rows)
+    if not keep.any():
+        raise Fault("no row of numbers was found.")
+    return body.select(keep)
+
+
+def _header_and_units(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
+    # A title fills one cell; a header fills more, unless the table has only one column.
+    rows = [row for row in above if not all(map(is_gap, row)) and (len(row) > 1 or width == 1 or is_unit_cell(row[0]))]
+    if not rows:
+        return [], []
+    if len(rows) > 1 and _is_annotation(rows[-1], rows[-2]):
+        rows.pop()
+    if len(rows) > 1 and len(rows[-2]) >= len(rows[-1]) and _is_units_row(rows[-1]):
+        return rows[-2], rows[-1]
+    return rows[-1], []
+
+
+def _is_units_row(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell.strip("-")]
+    surplus = 2 * sum(map(is_unit_cell, filled)) - len(filled)
+    # "s, counts" is one, but "time, V" is a header.
+    return surplus > 0 or (surplus == 0 and (not row[0] or is_unit_cell(row[0])))
+
+
+def _is_annotation(row: list[str], previous: list[str]) -> bool:
+    """A row between header and data that says how channels were sampled, or remarks on them."""
+    if len(previous) < len(row) or not _is_wording(row):
+        return False
+    if _is_units_row(previous):
+        return all(cell.casefold() in _SAMPLING_WORDS for cell in row)
+    if _is_units_row(row) or any(parse_heading(cell).unit for cell in row):
+        return False
+    return 2 * sum(bool(parse_heading(cell).unit) for cell in previous) > len(previous)
+
+
+def _refuse_surplus_numbers(body: Grid, width: int) -> None:
+    for index in np.flatnonzero(body.widths > width).tolist():
+        row = body.row(index)
+        if any(map(is_value, row[width:])):
+            raise Fault(
+                f"the row has {len(row)} cells, but the header has {width}. Give every column a heading; "
+                "if numbers have commas in them, separate the columns with semicolons or tabs.",
+                body.lines[index],
+            )

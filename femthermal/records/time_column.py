@@ -1,0 +1,96 @@
+"""Finding the column that holds time."""
+
+import re
+
+import numpy as np
+
+from femthermal.arrays import Array
+from femthermal.records.cells import is_clock_time, is_date, is_gap, is_moment
+from femthermal.records.faults import Fault, listed
+from femthermal.records.headings import Heading
+from femthermal.records.layout import Layout
+from femthermal.records.numbers import read_numbers
+
+_NAME = re.compile(
+    r"t|(?i:(?:elapsed|test|run|rel\.?|relative)?[ _]?time(?:[ _]?stamp)?|elapsed|seconds"
+    r"|zeit|temps|tiempo|tempo|tijd|tid|czas|[cč]as)"
+)
+_UNIT = re.compile(r"[nuµμm]?s(?:ecs?)?|(?:milli|micro)?seconds?|min(?:ute)?s?|h(?:ou)?rs?|h|d|days?", re.I)
+_INSPECTED_ROWS = 100
+
+
+def find_time_column(layout: Layout, decimal: str | None) -> int:
+    if layout.time_columns:
+        return layout.time_columns[0]
+    headings = list(enumerate(layout.headings))
+    cells = _first_cells(layout)
+    named = [index for index, heading in headings if is_moment(cells[index]) or _is_named_time(heading)]
+    by_unit = [index for index, heading in headings if _UNIT.fullmatch(heading.unit or "")]
+    candidates = named or by_unit
+    if pair := _date_and_clock(cells):
+        candidates.remove(pair[0])
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        names = [layout.headings[index].written or str(index + 1) for index in candidates]
+        raise Fault(f"several columns hold time: {listed(names)}. Set `time` to one of them.")
+    if not any(heading.written for _, heading in headings) and _leads_with_time(layout, decimal):
+        return 0
+    raise Fault("it is not clear which column holds time. Set `time` to its heading, or its number from 1.")
+
+
+def moment_cells(layout: Layout, index: int) -> list[str] | None:
+    """The column's clock times or dates, joined if they lie in two columns; None if it holds numbers."""
+    cells = layout.body.column(index)
+    if not is_moment(next((cell for cell in cells if not is_gap(cell)), "")):
+        return None
+    pair = _date_and_clock(_first_cells(layout))
+    if pair and index in pair:
+        dates, clocks = map(layout.body.column, pair)
+        return ["" if is_gap(clock) else f"{date} {clock}".strip() for date, clock in zip(dates, clocks, strict=True)]
+    return cells
+
+
+def refuse_running_backwards(seconds: Array, layout: Layout) -> None:
+    known = np.flatnonzero(~np.isnan(seconds))
+    steps = np.diff(seconds[known])
+    if (steps < 0).any():
+        step = int((steps < 0).argmax())
+        raise Fault(
+            f"time runs backwards, by {-steps[step]:g} s. Sort or split the record, "
+            "or set `time` if another column holds it.",
+            layout.body.lines[known[step + 1]],
+        )
+
+
+def _is_named_time(heading: Heading) -> bool:
+    return bool(_NAME.fullmatch(heading.name) and _UNIT.fullmatch(heading.unit or "s"))
+
+
+def _first_cells(layout: Layout) -> list[str]:
+    head = layout.body.select(slice(_INSPECTED_ROWS))
+    columns = map(head.column, range(len(layout.headings)))
+    return [next((cell for cell in column if not is_gap(cell)), "") for column in columns]
+
+
+def _date_and_clock(cells: list[str]) -> tuple[int, int] | None:
+    dates = [index for index, cell in enumerate(cells) if is_date(cell)]
+    beside = [
+        (date, clock)
+        for date in dates
+        for clock in (date + 1, date - 1)
+        if 0 <= clock < len(cells) and is_clock_time(cells[clock])
+    ]
+    return beside[0] if beside else None
+
+
+def _leads_with_time(layout: Layout, decimal: str | None) -> bool:
+    """Without a header, a rising first column is time, unless it may count the rows of a rising second."""
+    steps = _steps(layout, 0, decimal)
+    if (steps < 0).any():
+        return False
+    return not ((steps == 1).all() and len(layout.headings) > 2 and (_steps(layout, 1, decimal) >= 0).all())
+
+
+def _steps(layout: Layout, index: int, decimal: str | None) -> Array:
+    return np.diff(read_numbers(layout, index, decimal))

@@ -1,0 +1,183 @@
+"""What a user must know before trusting a finished study's numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from femthermal.case.curves import Curve, Formula, Phases, varies
+from femthermal.case.schema.materials import PROPERTIES, Material
+from femthermal.case.schema.sources import Flash
+from femthermal.geometry.cells import TETRAHEDRON
+from femthermal.materials.tables import TEMPERATURE
+from femthermal.solve.step_control import Planned
+from femthermal.studies.simulation import Simulation
+from femthermal.units import ZERO_CELSIUS
+
+_MARGIN = 0.02  # of the absolute temperature: how far past its data a run may go unremarked
+
+
+def _celsius(kelvin: float) -> str:
+    return f"{kelvin - ZERO_CELSIUS:.0f} degC"
+
+
+def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict[str, dict[str, float]]) -> list[str]:
+    model = simulation.model
+    found = [
+        *model.spec.case_warnings,
+        *model.discretisation.warnings,
+        *_numerical(simulation, energy),
+        *_light(simulation, sources),
+    ]
+    found += [
+        *_steels(simulation),
+        *simulation.study.warnings(model, simulation.stepper.state, simulation.results),
+        *_limits(simulation),
+        *_sharp_fronts(simulation),
+    ]
+    vented = [name for entry in model.spec.boundaries.values() if entry.evaporation for name in entry.surfaces]
+    evaporating = {
+        model.mesh.bodies[body] for name in vented for body in np.unique(model.mesh.whole.surfaces[name].bodies)
+    }
+    for body, substance in zip(model.mesh.bodies, model.substances, strict=True):
+        lowest, peak = (_kelvin(simulation, body, name) for name in ("lowest_degC", "peak_degC"))
+        materials = {model.spec.bodies[body].material: substance.material, **substance.components}
+        for name, material in materials.items():
+            found += _beyond_data(body, name, material, lowest, peak)
+        boiling = [material.boiling.temperature for material in materials.values() if material.boiling]
+        if body not in evaporating:
+            found += _boiling(body, peak, min(boiling, default=None))
+        start = model.spec.bodies[body].initial_temperature
+        if model.spec.transient and (start, start) in substance.intervals:
+            found.append(
+                f"{body} starts at its melting point, and is taken as solid. For a liquid, start 0.001 K above."
+            )
+    return list(dict.fromkeys(found))
+
+
+def _kelvin(simulation: Simulation, body: str, name: str) -> float:
+    qoi = simulation.results["bodies", body, name]
+    assert qoi is not None
+    return qoi.value + ZERO_CELSIUS
+
+
+def _sharp_fronts(simulation: Simulation) -> Iterator[str]:
+    """Melting at one temperature, a slow front rests midway between a liquid node and a solid one."""
+    for body in simulation.model.mesh.bodies:
+        depth = simulation.results.get(("bodies", body, "melt_depth_m"))
+        if depth is None or not depth.defined or len(depth.samples) != 2:
+            continue
+        inner, outer = depth.samples
+        half_cell = abs(sum(depth.weights) * (inner.value - outer.value)) / 2
+        rests = inner.probe.quantity != TEMPERATURE and inner.value >= 1 and outer.value <= 0
+        if rests and half_cell > 0.02 * depth.value:
+            yield (
+                f"The melt depth of {body} may be off by {1e3 * half_cell:.2g} mm, half a cell, because it melts at "
+                "one temperature. Refine the mesh, or give it a solidus and a liquidus."
+            )
+
+
+def _numerical(simulation: Simulation, energy: dict[str, float]) -> Iterator[str]:
+    integrator, model = simulation.integrator, simulation.model
+    bodies = model.mesh.bodies
+    spread = max(_kelvin(simulation, b, "peak_degC") for b in bodies) - min(
+        _kelvin(simulation, b, "lowest_degC") for b in bodies
+    )
+    if (violation := integrator.bounds.violation) > max(1e-4 * spread, 1e-6):
+        yield (
+            f"The temperature undershoots or overshoots what is possible by up to {violation:.3g} K, "
+            f"{100 * violation / spread:.2g} % of its range. Flat or obtuse cells cause this: refine them."
+        )
+    if model.spec.study.kind == "steady" and model.mesh.cell == TETRAHEDRON:
+        yield (
+            "Tetrahedra may miss the stated accuracy of a steady study, and be off by about 1 % under a beam. "
+            "Check the numbers with `femthermal converge`."
+        )
+    controller = integrator.controller
+    if (
+        isinstance(controller, Planned)
+        and controller.largest_error > 4 * model.discretisation.resolution.tolerance * controller.largest_rise
+    ):
+        yield (
+            "numerics.time_step is too long for the stated accuracy, at least after a sudden change. "
+            "Leave it out, and the steps follow the error."
+        )
+    if energy["relative_error"] > 1e-4:
+        yield f"The energy balance is off by {energy['relative_error']:.2g} of its largest term."
+
+
+def _light(simulation: Simulation, sources: dict[str, dict[str, float]]) -> Iterator[str]:
+    spec = simulation.model.spec
+    unit = "J" if spec.transient else "W"
+    for name, source in spec.sources.items():
+        emitted, missed = (sources[name].get(f"{part}_{unit}", 0.0) for part in ("emitted", "missed"))
+        if missed > 1e-3 * emitted:
+            yield (
+                f"sources.{name}: {100 * missed / emitted:.3g} % of the beam's energy misses the surface "
+                f"{spec.heated_surfaces[name]!r} or passes through the part, and heats nothing."
+            )
+        if isinstance(source, Flash) and not source.duration and not source.in_depth:
+            yield f"sources.{name} is instant, so the surface's peak has no true value. A `duration` gives it one."
+        if source.on and spec.transient and source.on[0][0] >= spec.end:
+            yield f"sources.{name} comes on only after study.end, and heats nothing."
+
+
+def _steels(simulation: Simulation) -> Iterator[str]:
+    for body, monitor in simulation.hardening.items():
+        material = simulation.model.spec.bodies[body].material
+        yield from (f"materials.{material}.composition: {sentence}" for sentence in monitor.steel.out_of_range())
+        if (austenite := monitor.unfinished_austenite()) > 0.02:
+            yield (
+                f"{body} ends with up to {100 * austenite:.0f} % of hot austenite, which the hardness counts as "
+                f"quenched at once. {simulation.study.cooling_remedy}"
+            )
+
+
+def _limits(simulation: Simulation) -> Iterator[str]:
+    for limit in simulation.model.spec.targets:
+        qoi = simulation.results.get(limit.result)
+        if limit.side and not limit.is_kept(value := qoi.value if qoi and qoi.defined else None):
+            found = "does not happen" if value is None else f"is {value:.5g}"
+            yield f"{limit.key} is not kept: {'.'.join(limit.result)} {found}, against {limit.value:.5g}."
+
+
+def _boiling(body: str, peak: float, boiling_point: float | None) -> Iterator[str]:
+    if boiling_point is not None and peak > boiling_point:
+        yield (
+            f"{body} reaches {_celsius(peak)}, above its boiling point of {_celsius(boiling_point)}, but nothing "
+            "evaporates in this model: the peak is too high. Add evaporation = true to the surface's boundary."
+        )
+    elif boiling_point is None and peak > 3000 + ZERO_CELSIUS:
+        yield (
+            f"{body} reaches {_celsius(peak)}, where most metals boil, but nothing evaporates in this model. "
+            "Give its material a `boiling` point, and add evaporation = true to the surface's boundary."
+        )
+
+
+def _beyond_data(body: str, name: str, material: Material, lowest: float, peak: float) -> Iterator[str]:
+    ranges: list[tuple[str, Any, float, float]] = []
+    if material.valid_range:
+        ranges.append(("", material.valid_range, lowest, peak))
+    solidus, liquidus = material.melting.interval if material.melting else (np.inf, np.inf)
+    for key in () if material.valid_range else (*PROPERTIES, "gas_conductivity"):
+        value = getattr(material, key)
+        uses = [(key, value, lowest, peak)]
+        if isinstance(value, Phases):
+            uses = [
+                (f"{key}.solid", value.solid, lowest, min(peak, solidus)),
+                (f"{key}.liquid", value.liquid, max(lowest, liquidus), peak),
+            ]
+        ranges += [(f".{label}", _span(curve), a, b) for label, curve, a, b in uses if varies(curve, "temperature")]
+    for label, (low, high), coldest, hottest in ranges:
+        if coldest <= hottest and (hottest > high * (1 + _MARGIN) or coldest < low * (1 - 5 * _MARGIN)):
+            yield (
+                f"{body} runs from {_celsius(coldest)} to {_celsius(hottest)}, but the data of materials.{name}{label} "
+                f"cover {_celsius(low)} to {_celsius(high)}. Beyond that, values are held or extrapolated."
+            )
+
+
+def _span(curve: Curve) -> tuple[float, float]:
+    if isinstance(curve, Formula):
+        return curve.limits
+    knots = curve.samples("temperature", -np.inf, np.inf)
+    return knots[1], knots[-2]
