@@ -28,6 +28,7 @@ BLOCK = coated("track", length="3 mm", width="3 mm") | {
 }
 WAVES = {"study": {"kind": "harmonic", "frequencies": [0.01, 0.3]}}
 WAVE_KEYS = ("sources", "contacts", "materials.steel", "boundaries.top.c", "boundaries.top.e")
+CURRENT = {"kind": "volume", "body": "coating"}
 LINE = {"from": {"x": "1 mm"}, "to": {"x": "2 mm"}, "speed": 0.02}
 
 
@@ -58,6 +59,8 @@ CASES = {
         ("materials.alloy.boiling", "boundaries"),
     ),
     "in depth": (coated(), {"sources.heater.penetration_depth": 4e-4}, "sources"),
+    "volume": (coated(), {"sources.heater": CURRENT | {"power_density": 5e9}}, "sources"),
+    "volume in watts": (coated("cylinder", radius="2 mm"), {"sources.heater": CURRENT | {"power": 40}}, "sources"),
     "flash": (coated(), {"sources.heater": {"kind": "flash", "energy": 2e5, "duration": 0.01}}, "sources"),
     "steady": (
         coated() | {"study": {"kind": "steady"}},
@@ -142,6 +145,10 @@ CASES = {
 }
 CURVES = {
     "flux over time": (coated(), {"key": "sources.heater.flux", "over": "time"}),
+    "power density over time": (
+        coated() | {"sources": {"heater": CURRENT | {"power_density": 5e9}}},
+        {"key": "sources.heater.power_density", "over": "time"},
+    ),
     "absorptivity over temperature": (coated(), {"key": "sources.heater.absorptivity", "over": "temperature"}),
     "convection over temperature": (coated(), {"key": "boundaries.top.convection", "over": "temperature"}),
     "emissivity over temperature": (coated(), {"key": "boundaries.top.emissivity", "over": "temperature"}),

@@ -267,6 +267,28 @@ class Beam(SurfaceSource):
         return self
 
 
+class Volume(Source):
+    """Heat that arises evenly throughout a body."""
+
+    kind: Literal["volume"]
+    body: str
+    """The body that it heats."""
+    power_density: Annotated[Value | None, Quantity(units.POWER_DENSITY, over=("time",))] = None
+    """The power per volume, positive into the body."""
+    power: Annotated[Value | None, Quantity(units.POWER, over=("time",))] = None
+    """The power in the whole body, in place of `power_density`."""
+
+    @model_validator(mode="after")
+    def _one_strength(self) -> Self:
+        if len(self.given("power_density", "power")) != 1:
+            raise ValueError('give either a `power_density`, like "50 MW/m^3", or a `power`, like "200 W".')
+        return self
+
+    def mistakes_on(self, geometry: Geometry) -> Iterator[str]:
+        if self.power is not None and geometry.model in ("1d", "planar"):
+            yield f"power: a body in a {geometry.model} model is endless, so it has no volume. Give a `power_density`."
+
+
 def _function(raw: object) -> Callable[..., Any]:
     if not callable(raw):
         raise ValueError("a case file runs no code. Build this case in Python, and pass the function itself.")
@@ -295,4 +317,4 @@ class Custom(SurfaceSource):
         return self
 
 
-SOURCES: dict[str, type[Source]] = {"flux": Flux, "flash": Flash, "beam": Beam, "custom": Custom}
+SOURCES: dict[str, type[Source]] = {"flux": Flux, "flash": Flash, "beam": Beam, "volume": Volume, "custom": Custom}
