@@ -65,6 +65,7 @@ def conjugate_gradient(
             return OptimiserResult(evaluation, "levelled off" if stops_at_noise else "converged")
         evaluation, earlier = candidate, gradient
         values.append(objective(evaluation))
-        optimiser_state.update(scaling=scaling, values=np.array(values), direction=direction, gradient=gradient)
+        # The keywords are keys of the checkpoint format.
+        optimiser_state.update(scaling=scaling, values=np.array(values), way=direction, gradient=gradient)
         if not callback(evaluation):
             return OptimiserResult(evaluation, "ran out of iterations")
