@@ -1,1 +1,1 @@
-"""Finding a case's unknowns from its measurements."""
+"""The inverse problem: finding a case's unknowns from its measurements."""

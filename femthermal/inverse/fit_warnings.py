@@ -1,4 +1,4 @@
-"""Plain warnings about what a fit could not settle."""
+"""Warnings about a fit: identifiability, active bounds, residuals that are not noise, and missed targets."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -9,19 +9,20 @@ from femthermal.arrays import Array, Mask
 from femthermal.case.curves import ARGUMENTS
 from femthermal.case.results import result_dimension
 from femthermal.case.spec import Series, Target
+from femthermal.inverse.calibration import DIAGNOSTICS
 from femthermal.inverse.estimate import Estimate
 from femthermal.inverse.parameters import ParameterBlock
 from femthermal.units import LENGTH, reported, reported_unit
 
-_INSEPARABLE = 0.99
-_FAINT = 0.03  # of a curve's typical sensitivity
-_VAGUE = 0.05  # a standard error, over the curve's size
-
 
 def fit_warnings(estimate: Estimate) -> list[str]:
-    found = [*_residuals(estimate), *_targets(estimate), *(_inseparable(estimate) if estimate.has_noise else ())]
+    found = [
+        *_residual_warnings(estimate),
+        *_target_warnings(estimate),
+        *(_identifiability_warnings(estimate) if estimate.has_noise else ()),
+    ]
     for block, part in estimate.fitted.progress.parameters.parts():
-        found += _curve(estimate, block, part) if block.knots else _scalar(estimate, block, part)
+        found += _curve_warnings(estimate, block, part) if block.knots else _scalar_warnings(estimate, block, part)
         if block.unknown.key[0] == "sources" and len(block.knots) > 1 and estimate.has_noise:
             found.append(
                 f"unknowns.{block.unknown.name} is free in place and time. Buried sensors fix its energy well, but not "
@@ -30,17 +31,19 @@ def fit_warnings(estimate: Estimate) -> list[str]:
     return found
 
 
-def on_bounds(block: ParameterBlock, x: Array) -> tuple[Mask, Mask]:
+def _active_bounds(block: ParameterBlock, x: Array) -> tuple[Mask, Mask]:
+    """Say which entries lie on the lower bound, and which on the upper one."""
     low, high = block.bounds
-    slack = 1e-9 * (np.abs(x).max() + block.logarithmic)
-    return x <= low + slack, x >= high - slack
+    tolerance = 1e-9 * (np.abs(x).max() + block.logarithmic)
+    return x <= low + tolerance, x >= high - tolerance
 
 
-def _scalar(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[str]:
+def _scalar_warnings(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[str]:
+    """Warn of a scalar that lies on a bound, or that the data do not determine."""
     name, x = block.unknown.name, estimate.x[part]
     value, error = float(block.physical(x)[0]), estimate.standard_error(block, part)
-    for side, there in zip(("lower", "upper"), on_bounds(block, x), strict=True):
-        if there[0]:
+    for side, active in zip(("lower", "upper"), _active_bounds(block, x), strict=True):
+        if active[0]:
             why = "the data ask for a value beyond it, and its standard error does not hold"
             yield (
                 f"unknowns.{name} sits on its {side} bound, {block.unknown.quantity.written(value)}: "
@@ -54,7 +57,8 @@ def _scalar(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[
         yield f"unknowns.{name} is hardly determined by the data: its standard error exceeds its value."
 
 
-def _curve(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[str]:
+def _curve_warnings(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[str]:
+    """Warn of the spans of a curve that the data do not inform, and of knots that lie on a bound."""
     name, fitted = block.unknown.name, estimate.fitted
     sensitivity = (
         np.linalg.norm(fitted.jacobian[:, part] / fitted.hyperparameters.row_noise[:, None], axis=0) / block.masses
@@ -67,37 +71,37 @@ def _curve(estimate: Estimate, block: ParameterBlock, part: slice) -> Iterator[s
         others = tuple(set(range(len(block.knots))) - {axis})
         axis_sensitivity, spread = (a.reshape(block.shape).mean(axis=others) for a in (sensitivity, deviations))
         typical = np.sqrt(np.average(axis_sensitivity**2, weights=block.axis_masses(axis)))
-        uninformed = (axis_sensitivity < _FAINT * typical) & (
-            spread > np.median(spread[axis_sensitivity >= _FAINT * typical])
-        )
-        # A faint knot between well-informed ones is held by them, unless its band says otherwise.
+        insensitive = axis_sensitivity < DIAGNOSTICS.insensitive * typical
+        uninformed = insensitive & (spread > np.median(spread[~insensitive]))
+        # An insensitive knot between well-informed ones is fixed by them, unless its band says otherwise.
         at_an_end = np.logical_and.accumulate(uninformed) | np.logical_and.accumulate(uninformed[::-1])[::-1]
-        uninformed &= at_an_end | (spread > _VAGUE * (1.0 if block.logarithmic else np.abs(estimate.x[part]).max()))
-        # No reading can feel what a source does at the very end of the record.
-        last_reading = max((series.abscissae[-1] for series in fitted.progress.parameters.spec.series), default=np.inf)
+        size = 1.0 if block.logarithmic else np.abs(estimate.x[part]).max()
+        uninformed &= at_an_end | (spread > DIAGNOSTICS.uncertain * size)
+        # No sample is sensitive to what a source does at the very end of the record.
+        last_sample = max((series.abscissae[-1] for series in fitted.progress.parameters.spec.series), default=np.inf)
         if argument == "time" and block.unknown.key[0] == "sources":
-            uninformed |= block.knots[axis] >= last_reading * (1 - 1e-9)
+            uninformed |= block.knots[axis] >= last_sample * (1 - 1e-9)
         if uninformed.any():
             yield (
                 f"unknowns.{name} is not informed by the data at {argument} "
                 f"{_spans(block.knots[axis], uninformed, argument)}. There the curve only continues its neighbours."
             )
-    low, high = on_bounds(block, estimate.x[part])
-    for side, there, bound in zip(("lower", "upper"), (low, high), block.unknown.bounds, strict=True):
-        if there.any() and bound != 0:
-            yield f"unknowns.{name} sits on its {side} bound at {there.sum()} of {len(there)} knots. Widen the bounds."
+    low, high = _active_bounds(block, estimate.x[part])
+    for side, active, bound in zip(("lower", "upper"), (low, high), block.unknown.bounds, strict=True):
+        if (count := active.sum()) and bound != 0:
+            yield f"unknowns.{name} sits on its {side} bound at {count} of {len(active)} knots. Widen the bounds."
 
 
 def _spans(knots: Array, chosen: Mask, argument: str) -> str:
-    """Each run of chosen knots, out to halfway towards the next."""
+    """Describe each run of chosen knots, out to halfway towards the next knot."""
     edges = reported(np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]]), ARGUMENTS[argument])
     runs = np.flatnonzero(np.diff(np.concatenate([[False], chosen, [False]]))).reshape(-1, 2)
     text = " and ".join(f"{edges[start]:.4g} to {edges[end]:.4g}" for start, end in runs[:4])
     return f"{text} {reported_unit(ARGUMENTS[argument])}{' and elsewhere' * (len(runs) > 4)}"
 
 
-def _inseparable(estimate: Estimate) -> Iterator[str]:
-    """A curve stands in with its overall level."""
+def _identifiability_warnings(estimate: Estimate) -> Iterator[str]:
+    """Warn of pairs that are almost perfectly correlated. A curve is represented by its overall level."""
     fitted, parameters = estimate.fitted, estimate.fitted.progress.parameters
     levels: dict[str, Array] = {}
     for block, part in parameters.parts():
@@ -107,59 +111,61 @@ def _inseparable(estimate: Estimate) -> Iterator[str]:
                 1.0 if block.logarithmic else np.abs(estimate.x[part]) + 1e-100
             )
     for column in fitted.hyperparameters.data.columns:
-        for what, place in ("gain", column.gain), ("offset", column.offset):
-            if place is not None and isinstance(column.source, Series):
-                levels[f"the {what} of {column.name}"] = np.eye(1, parameters.count, parameters.physical_count + place)[
-                    0
-                ]
+        for what, index in ("gain", column.gain), ("offset", column.offset):
+            if index is not None and isinstance(column.source, Series):
+                levels[f"the {what} of {column.name}"] = level = np.zeros(parameters.count)
+                level[parameters.physical_count + index] = 1.0
     for (one, a), (other, b) in combinations(levels.items(), 2):
         a, b = a / a.max(), b / b.max()
         correlation = (
             a @ estimate.covariance @ b / np.sqrt((a @ estimate.covariance @ a) * (b @ estimate.covariance @ b))
         )
-        if abs(correlation) > _INSEPARABLE and one.startswith("unknowns"):
+        if abs(correlation) > DIAGNOSTICS.unidentifiable and one.startswith("unknowns"):
             yield (
                 f"{one} and {other} cannot be told apart by these data (correlation {correlation:+.4f}). "
                 "Fix one of them, or add a sensor or an experiment that sees them differently."
             )
 
 
-def _residuals(estimate: Estimate) -> Iterator[str]:
+def _residual_warnings(estimate: Estimate) -> Iterator[str]:
+    """Warn of residuals that are too large or too correlated for noise, and of a large discretisation error."""
     fitted = estimate.fitted
     series = [column for column in fitted.hyperparameters.data.columns if isinstance(column.source, Series)]
     for column, found in zip(series, estimate.residuals, strict=True):
-        shown = np.degrees(1.0) if getattr(column.source, "part", "") == "phase" else 1.0
-        rows, given = fitted.evaluation.residual[column.rows], column.source.noise and shown * column.source.noise
-        size = shown * float(np.sqrt(np.mean(rows**2)))
-        if given is not None and size > given * max(1.25, 1 + 3 / np.sqrt(2 * len(rows))):
+        unit_factor = np.degrees(1.0) if getattr(column.source, "part", "") == "phase" else 1.0
+        rows, given = fitted.evaluation.residual[column.rows], column.source.noise and unit_factor * column.source.noise
+        size = unit_factor * float(np.sqrt(np.mean(rows**2)))
+        model_error = np.sqrt(np.mean(fitted.model_error[column.rows] ** 2))
+        if given is not None and size > given * max(DIAGNOSTICS.excess_rms, 1 + 3 / np.sqrt(2 * len(rows))):
             yield (
                 f"The residuals of {found.name} are not noise: their rms is {size:.3g}, against a stated noise of "
                 f"{given:.3g}. The model misses something, or the noise is larger. Error bars use the larger figure."
             )
-        elif found.correlated and size > 3 * shown * np.sqrt(np.mean(fitted.model_error[column.rows] ** 2)):
+        elif found.correlated and size > DIAGNOSTICS.over_model_error * unit_factor * model_error:
             yield (
                 f"The residuals of {found.name} are not noise: neighbouring rows correlate by {found.correlation:.2f}. "
                 f"The model misses something, or the logger filters. This record's share of the error bars is widened "
-                f"{found.widening:.2g} times."
+                f"{found.inflation:.2g} times."
             )
     noise = fitted.hyperparameters.row_noise
-    if series and (ratio := float(np.sqrt(np.mean((fitted.model_error / noise) ** 2)))) > 0.5:
+    if series and (ratio := float(np.sqrt(np.mean((fitted.model_error / noise) ** 2)))) > DIAGNOSTICS.model_error:
         yield (
             f"Even on the finest mesh that was used, the model's own error is about {ratio:.2g} times the noise. "
             "The error bars include it."
         )
 
 
-def _targets(estimate: Estimate) -> Iterator[str]:
+def _target_warnings(estimate: Estimate) -> Iterator[str]:
+    """Warn of targets that the best fit misses."""
     fitted = estimate.fitted
     for column, noise in zip(fitted.hyperparameters.data.columns, fitted.hyperparameters.noise, strict=True):
-        target, misses = column.source, fitted.evaluation.residual[column.rows]
-        worst = int(np.abs(misses).argmax())
+        target, residual = column.source, fitted.evaluation.residual[column.rows]
+        worst = int(np.abs(residual).argmax())
         if not isinstance(target, Target) or target.side:
             continue
-        if abs(misses[worst]) <= (3 if target.noise or target.times else 5) * noise:
+        if abs(residual[worst]) <= DIAGNOSTICS.missed_target[0 if target.noise or target.times else 1] * noise:
             continue
-        dimension, reached = result_dimension(target.result), target.value + misses[worst]
+        dimension, reached = result_dimension(target.result), target.value + residual[worst]
         unit = reported_unit(dimension)
         is_absent = dimension is LENGTH and reached < 0
         nearest = "it does not happen at all" if is_absent else f"the nearest is {reached:.5g} {unit}".rstrip()

@@ -1,4 +1,4 @@
-"""Every kind of study, as a fit sees it: predictions of the data, and their derivatives on a held discretisation."""
+"""Forward models: each kind of study's prediction of the data, and its derivatives on a fixed discretisation."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,8 +13,9 @@ from scipy import sparse
 from femthermal.arrays import Array
 from femthermal.case.spec import Key, Spec
 from femthermal.errors import CaseError
+from femthermal.inverse.calibration import COSTS
 from femthermal.inverse.data import Data, Prediction
-from femthermal.inverse.prediction import from_response, from_simulation, response_places
+from femthermal.inverse.prediction import from_response, from_simulation, response_abscissae
 from femthermal.physics.model import Model
 from femthermal.solve.breakpoints import Breakpoints
 from femthermal.solve.sensitivity import Sensitivity
@@ -25,31 +26,42 @@ from femthermal.studies.discretisation import discretise
 from femthermal.studies.simulation import Plan, SensorSimulation, Simulation
 from femthermal.waves.normalised import Normalised
 
+# Both were chosen by judgement.
+_LEAST_STRETCH = 0.2  # where the steps would shrink to less than this share, a run chooses new ones
+_LINEAR_SLACK = 10  # the tolerance of tangent and adjoint solves, over that of Newton's method
+
 
 class Derivatives(Protocol):
-    """Of a study's outputs, which a prediction's weights turn into rows, by the physical parameters."""
+    """The derivatives of a study's outputs by the physical parameters. A `Prediction` takes outputs to rows."""
 
-    def tangent(self, directions: Array) -> Array: ...
+    def tangent(self, directions: Array) -> Array:
+        """Take directions (parameter, column) to the changes in the outputs, (output, column)."""
 
-    def adjoint(self, seeds: Array) -> Array: ...
+    def adjoint(self, seeds: Array) -> Array:
+        """Take seeds (output, column) to gradients, (parameter, column)."""
 
 
 class ForwardModel(ABC):
-    """Solved once, with a mesh and steps of its own choice, which it can then repeat for other values."""
+    """A study that is solved once with a mesh and steps of its own choice, and repeats them for other values."""
 
     prediction: Prediction
+    """The prediction of that first solve."""
     work: float
-    """Nodes times solves."""
+    """The number of nodes times the number of steps."""
     dimension: int
     column_cost: float
-    """Of one tangent or adjoint, in nanoseconds, roughly."""
+    """The time of one tangent or adjoint solve in ns, by the cost model."""
     column_bytes: float
-    sharers: MPI.Comm
+    """The memory that one column of such a solve takes on each rank."""
+    column_comm: MPI.Comm
     """The ranks among which columns can be shared out."""
 
     @abstractmethod
     def evaluate(self, spec: Spec, keys: list[Key], tolerance: float) -> tuple[Prediction, Callable[[], Derivatives]]:
-        """Raises SolveError if the study fails with these values."""
+        """Predict the data, and return a function that sets up the derivatives by the values behind `keys`.
+
+        `tolerance` is that of Newton's method. SolveError is raised if the study fails with these values.
+        """
 
 
 def create_forward_model(spec: Spec, data: Data, refinement: float, world: MPI.Comm) -> ForwardModel:
@@ -68,9 +80,9 @@ class TimeDomainModel(ForwardModel):
         simulation, mesh = self._simulation_kind(Model(spec, self.discretisation)).run(), self.discretisation.mesh
         self.plan, self.prediction = simulation.plan, from_simulation(data, simulation)[0]
         self.work, self.dimension = mesh.node_count * len(self.plan.steps), mesh.cell.dimension
-        self.column_cost = 2 * self.work * (5, 25, 200)[self.dimension - 1]
-        self.column_bytes = 40 * mesh.node_count / mesh.comm.size
-        self.sharers = world if mesh.comm.size == 1 else MPI.COMM_SELF
+        self.column_cost = 2 * self.work * COSTS.nanoseconds_per_node[self.dimension - 1]
+        self.column_bytes = COSTS.bytes_per_node * mesh.node_count / mesh.comm.size
+        self.column_comm = world if mesh.comm.size == 1 else MPI.COMM_SELF
 
     def _plan_for(self, model: Model) -> Plan | None:
         """Stretch the steps with the events that have moved. Return None if that would turn them inside out."""
@@ -80,7 +92,7 @@ class TimeDomainModel(ForwardModel):
         warp = time_warp(self.discretisation.problem, model.problem, breakpoints.discontinuities)
         if np.array_equal(warp.knots, warp.values):
             return self.plan
-        if (np.diff(warp.values) < 0.2 * np.diff(warp.knots)).any():
+        if (np.diff(warp.values) < _LEAST_STRETCH * np.diff(warp.knots)).any():
             return None
         stretched = [replace(step, start=float(warp(step.start)), end=float(warp(step.end))) for step in steps]
         moved = Breakpoints(warp(np.array(breakpoints.times)).tolist(), frozenset(warp.values[:-1].tolist()))
@@ -97,13 +109,14 @@ class TimeDomainModel(ForwardModel):
 
         def derivatives() -> Derivatives:
             return _StepDerivatives(
-                Sensitivity(model, trajectory, keys, probes, discontinuities, 10 * tolerance), clock
+                Sensitivity(model, trajectory, keys, probes, discontinuities, _LINEAR_SLACK * tolerance), clock
             )
 
         return prediction, derivatives
 
 
 def _require_histories(simulation: Simulation) -> None:
+    """Refuse to fit hardness in a study that was too large to keep its histories."""
     for target in simulation.model.spec.targets:
         is_hardness = target.result[0] == "bodies" and target.result[2] in ("hardened_depth_m", "surface_hardness_HV")
         if is_hardness and not simulation.hardening[str(target.result[1])].line.traces:
@@ -115,7 +128,7 @@ def _require_histories(simulation: Simulation) -> None:
 
 @dataclass
 class _StepDerivatives:
-    """The outputs are the probes' readings by time level, and then the clock's."""
+    """The derivatives of a study with steps. Its outputs are the probes' values by time level, then the clock's."""
 
     sensitivity: Sensitivity
     clock: Clock
@@ -135,23 +148,29 @@ class _StepDerivatives:
 
 
 class FrequencyDomainModel(ForwardModel):
+    """A study without time steps: thermal waves, or a history by quadrupoles."""
+
     def __init__(self, spec: Spec, data: Data, refinement: float, world: MPI.Comm) -> None:
-        self.data, self.places = data, response_places(spec)
+        self.data, self.abscissae = data, response_abscissae(spec)
         self.solver = Normalised(spec, refinement, world)
-        self.prediction = from_response(data, spec, self.places, self.solver.respond(spec, self.places, []))[0]
+        self.prediction = from_response(data, spec, self.abscissae, self.solver.respond(spec, self.abscissae, []))[0]
         self.dimension = 1 if spec.by_quadrupoles else spec.geometry.dimensions
-        self.work = 0.0 if spec.by_quadrupoles else 10.0 * self.solver.part.unknowns * len(self.places)
-        self.column_cost, self.column_bytes, self.sharers = 1.0, 0.0, MPI.COMM_SELF
+        self.work = (
+            0.0 if spec.by_quadrupoles else COSTS.steps_per_frequency * self.solver.part.unknowns * len(self.abscissae)
+        )
+        self.column_cost, self.column_bytes, self.column_comm = 1.0, 0.0, MPI.COMM_SELF
 
     def evaluate(self, spec: Spec, keys: list[Key], tolerance: float) -> tuple[Prediction, Callable[[], Derivatives]]:
         def outputs(keys: list[Key]) -> tuple[Prediction, Array]:
-            return from_response(self.data, spec, self.places, self.solver.respond(spec, self.places, keys))
+            return from_response(self.data, spec, self.abscissae, self.solver.respond(spec, self.abscissae, keys))
 
-        return outputs([])[0], lambda: _Tabulated(outputs(keys)[1])
+        return outputs([])[0], lambda: _DenseDerivatives(outputs(keys)[1])
 
 
 @dataclass
-class _Tabulated:
+class _DenseDerivatives:
+    """Derivatives whose whole Jacobian is at hand, (output, parameter)."""
+
     jacobian: Array
 
     def tangent(self, directions: Array) -> Array:

@@ -1,14 +1,13 @@
-"""Levenberg-Marquardt with bounds. SciPy's cannot choose the weights anew at each Jacobian, which this needs."""
+"""Levenberg-Marquardt with bounds. SciPy's cannot choose hyperparameters anew at each Jacobian, which this needs."""
 
 import numpy as np
 
 from femthermal.arrays import Array
+from femthermal.inverse.calibration import DAMPING
 from femthermal.inverse.dense import bounded_minimum
 from femthermal.inverse.hyperparameters import Hyperparameters
-from femthermal.inverse.optimisation import Callback, OptimiserResult, OptimiserState, attempt, linearised
+from femthermal.inverse.optimisation import Callback, OptimiserResult, OptimiserState, linearised, try_evaluate
 from femthermal.inverse.problem import Evaluation
-
-_LONGEST_LOG_STEP = 1.5
 
 
 def levenberg_marquardt(
@@ -18,12 +17,12 @@ def levenberg_marquardt(
     precision: float,
     optimiser_state: OptimiserState,
 ) -> OptimiserResult:
-    """Stops when the objective could fall by less than `precision`."""
+    """Take damped Gauss-Newton steps until the objective could fall by less than about `precision`."""
     parameters, damping = evaluation.problem.parameters, float(optimiser_state.get("damping", 0.0))
     low, high = parameters.bounds
-    reach = np.full(parameters.count, np.inf)
+    longest = np.full(parameters.count, np.inf)
     for block, part in parameters.parts():
-        reach[part] = _LONGEST_LOG_STEP if block.logarithmic else np.inf
+        longest[part] = DAMPING.longest_log_step if block.logarithmic else np.inf
     jacobian: Array | None = None
     while True:
         fresh = jacobian is None
@@ -33,31 +32,40 @@ def levenberg_marquardt(
             matrix = hyperparameters.normal_matrix(jacobian)
         x, value = evaluation.x, hyperparameters.objective(evaluation.residual, evaluation.x)
         gradient = jacobian.T @ (evaluation.residual / hyperparameters.row_noise**2) + hyperparameters.penalty() @ x
-        for retry in range(12):
+        for retry in range(DAMPING.retries):
             damped = matrix + np.diag(damping * np.diag(matrix)) if damping else matrix
-            step = bounded_minimum(damped, gradient, np.maximum(low - x, -reach), np.minimum(high - x, reach))
-            expected = -(2 * gradient + matrix @ step) @ step
-            if value < precision or (expected < precision * (1 + 1e-3 * value) and (retry or not damping)):
+            step = bounded_minimum(damped, gradient, np.maximum(low - x, -longest), np.minimum(high - x, longest))
+            predicted = -(2 * gradient + matrix @ step) @ step
+            is_small = predicted < precision * (1 + DAMPING.relative_precision * value)
+            if value < precision or (is_small and (retry or not damping)):
                 return OptimiserResult(evaluation, "converged", jacobian)
-            candidate = attempt(evaluation.problem, np.clip(x + step, low, high))
+            candidate = try_evaluate(evaluation.problem, np.clip(x + step, low, high))
             gain = (
-                (value - hyperparameters.objective(candidate.residual, candidate.x)) / max(expected, 1e-300)
+                (value - hyperparameters.objective(candidate.residual, candidate.x)) / max(predicted, 1e-300)
                 if candidate
                 else -1.0
             )
-            if gain > 0.01 or not fresh:
+            if gain > DAMPING.accepted_gain or not fresh:
                 break
-            damping = max(10 * damping, 1e-4)
+            damping = _increased(damping, *DAMPING.after_rejection)
         else:
             return OptimiserResult(evaluation, "levelled off", jacobian)
-        if candidate is None or gain <= 0.01:
+        if candidate is None or gain <= DAMPING.accepted_gain:
             jacobian = None
             continue
-        damping = 0.0 if damping < 1e-3 and gain > 0.5 else damping / 8 if gain > 0.5 else max(2 * damping, 1e-5)
+        if gain > DAMPING.good_gain:
+            damping = 0.0 if damping < DAMPING.negligible else damping / DAMPING.relief
+        else:
+            damping = _increased(damping, *DAMPING.after_poor_gain)
         # Where the step did just what was predicted, the same Jacobian will do for the next.
-        surprise = hyperparameters.chi_squared(candidate.residual - evaluation.residual - jacobian @ step)
-        if surprise > 1e-3 * hyperparameters.chi_squared(jacobian @ step) or surprise > 0.05 * len(evaluation.residual):
+        nonlinearity = hyperparameters.chi_squared(candidate.residual - evaluation.residual - jacobian @ step)
+        linear_change, rows = hyperparameters.chi_squared(jacobian @ step), len(evaluation.residual)
+        if nonlinearity > DAMPING.reuse_nonlinearity * linear_change or nonlinearity > DAMPING.reuse_per_row * rows:
             jacobian = None
         evaluation, optimiser_state["damping"] = candidate, np.array(damping)
         if not callback(evaluation):
             return OptimiserResult(evaluation, "ran out of iterations", jacobian)
+
+
+def _increased(damping: float, factor: float, least: float) -> float:
+    return max(factor * damping, least)

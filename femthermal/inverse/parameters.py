@@ -1,4 +1,4 @@
-"""The unknowns as one vector: scalars, the knots of curves, and the gains and offsets of detectors."""
+"""The parameter vector x: scalars, the values at the knots of curves, and then the nuisance parameters."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -14,16 +14,17 @@ from femthermal.case.keys import value_at, with_value
 from femthermal.case.spec import Key, ResolvedUnknown, Spec
 from femthermal.units import LENGTH
 
-_LARGEST_LOG = 200.0
+_LARGEST_LOG = 200.0  # keeps exponentials, and their squares, from overflowing
 
 
 @dataclass(frozen=True)
 class ParameterBlock:
-    """One unknown. Values that are positive by nature are fitted by their logarithms."""
+    """The entries of x that belong to one unknown. Values that are positive by nature are fitted by logarithms."""
 
     unknown: ResolvedUnknown
     logarithmic: bool
     knots: tuple[Array, ...] = ()
+    """The knots along each of a curve's arguments, in SI units. A scalar has none."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -35,15 +36,18 @@ class ParameterBlock:
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The bounds on its entries, which are logarithms if the entries are."""
         low, high = self.unknown.bounds
         if not self.logarithmic:
             return low, high
         return np.log(low) if low > 0 else -_LARGEST_LOG, min(np.log(high), _LARGEST_LOG)
 
     def physical(self, x: Array) -> Array:
+        """Convert its entries to values in SI units."""
         return np.exp(np.clip(x, -_LARGEST_LOG, _LARGEST_LOG)) if self.logarithmic else x
 
     def value(self, x: Array) -> Value:
+        """Convert its entries to the number or the table that goes into the case."""
         if not self.knots:
             return float(self.physical(x)[0])
         unknown = self.unknown
@@ -55,7 +59,7 @@ class ParameterBlock:
         return Table(unknown.over, self.knots, self.physical(x).reshape(self.shape), limited, free=True)
 
     def fitted(self, value: Value) -> Array:
-        """The entries that come closest to a value."""
+        """Return the entries that interpolate a value of the case, clipped to the bounds."""
         where = dict.fromkeys(("time", "depth", "radius", "x", "y"), np.zeros(self.size))
         where["temperature"] = np.full(self.size, 293.15)
         where |= {name: grid.ravel() for name, grid in zip(self.unknown.over, self.grids, strict=True)}
@@ -66,7 +70,7 @@ class ParameterBlock:
 
     @property
     def layer_edges(self) -> Array:
-        """Of a profile in layers, whose knots are their middles."""
+        """The depths in m of the edges of a profile in layers, whose knots are the layers' middles."""
         middles = self.knots[0]
         first = (middles[1] - middles[0]) / 1.5
         return (
@@ -80,7 +84,7 @@ class ParameterBlock:
         return tuple(np.meshgrid(*self.knots, indexing="ij"))
 
     def axis_masses(self, axis: int) -> Array:
-        """The share of each knot along one argument. Along a radius, that is its ring's area."""
+        """Return each knot's share of one argument's range. Along a radius, that is its ring's share of the area."""
         knots = self.knots[axis]
         edges = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
         shares = np.diff(edges**2 if self.unknown.over[axis] == "radius" else edges)
@@ -88,18 +92,22 @@ class ParameterBlock:
 
     @property
     def masses(self) -> Array:
+        """The diagonal of the lumped mass matrix, which sums to 1."""
         return reduce(np.multiply.outer, map(self.axis_masses, range(len(self.knots))), np.ones(())).ravel()
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """The map between the parameter vector and the case."""
+
     spec: Spec
     blocks: tuple[ParameterBlock, ...]
     nuisance_bounds: tuple[tuple[float, float], ...]
-    """Of the gains, offsets and slacks that follow the blocks."""
+    """The bounds on the gains, offsets and slacks that follow the blocks."""
 
     @property
     def nuisance_parameters(self) -> int:
+        """The number of gains, offsets and slacks."""
         return len(self.nuisance_bounds)
 
     @cached_property
@@ -120,6 +128,7 @@ class Parameters:
         return [block.unknown.key for block in self.blocks]
 
     def parts(self) -> list[tuple[ParameterBlock, slice]]:
+        """List each block with its slice of the vector."""
         return list(zip(self.blocks, self.slices, strict=True))
 
     @cached_property
@@ -131,13 +140,14 @@ class Parameters:
         return low, high
 
     def applied(self, x: Array) -> Spec:
+        """Return the case with its unknowns set from a vector."""
         spec = self.spec
         for block, part in self.parts():
             spec = with_value(spec, block.unknown.key, block.value(x[part]))
         return spec
 
-    def chain(self, x: Array) -> sparse.csr_array:
-        """The derivative of the values in the case by the blocks' entries. A layer has a value at each of its edges."""
+    def value_jacobian(self, x: Array) -> sparse.csr_array:
+        """Return the derivative of the case's values by the blocks' entries. A layer has a value at each edge."""
         slopes = np.concatenate([b.physical(x[part]) if b.logarithmic else np.ones(b.size) for b, part in self.parts()])
         entries = np.concatenate(
             [np.arange(part.start, part.stop).repeat(2 if b.unknown.layers else 1) for b, part in self.parts()]
@@ -145,11 +155,12 @@ class Parameters:
         return sparse.csr_array((slopes[entries], (np.arange(len(entries)), entries)))
 
     def nearest(self, spec: Spec, nuisance_parameters: Array) -> Array:
-        """The vector that comes closest to the values in a case."""
+        """Return the vector that comes closest to the values in a case."""
         return np.concatenate(
             [*(block.fitted(value_at(spec, block.unknown.key)) for block in self.blocks), nuisance_parameters]
         )
 
     def with_blocks(self, blocks: list[ParameterBlock], x: Array) -> tuple["Parameters", Array]:
+        """Return the map for blocks with other knots, and `x` interpolated on to them."""
         changed = replace(self, blocks=tuple(blocks))
         return changed, changed.nearest(self.applied(x), x[self.physical_count :])

@@ -1,4 +1,4 @@
-"""A sweep whose phase has the opposite sign must never be fitted silently."""
+"""The check of a sweep's sign convention, so that a phase of the opposite sign is never fitted silently."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,42 +6,44 @@ from dataclasses import replace
 import numpy as np
 
 from femthermal.case.spec import Spec
+from femthermal.inverse.calibration import DIAGNOSTICS
 from femthermal.inverse.fitting import Fitted
-
-_POOR = 2.0  # chi-squared for each row
 
 
 def _misfit(fitted: Fitted) -> float:
-    """Chi-squared for each row, by the noise that was stated or that the records' own scatter shows."""
+    """Return chi-squared over the number of rows, by the noise that was stated or estimated before the fit."""
     data = fitted.hyperparameters.data
     return float(
         np.mean((fitted.evaluation.residual / data.per_row(np.array([c.first_noise for c in data.columns]))) ** 2)
     )
 
 
-def _turned(spec: Spec, names: list[str]) -> Spec:
+def _with_opposite_phase(spec: Spec, names: list[str]) -> Spec:
     series = (replace(s, values=-s.values) if s.part == "phase" and s.measurement in names else s for s in spec.series)
     return replace(spec, series=tuple(series))
 
 
 def with_likelier_sign(spec: Spec, fitted: Fitted, fit: Callable[[Spec], Fitted]) -> tuple[Fitted, list[str]]:
-    """If the fit is poor, it is tried again with the phases turned round. A sign that the user stated is kept."""
+    """Repeat a poor fit with the opposite phase, and return the likelier fit with its warnings.
+
+    A sign that the user stated is kept.
+    """
     phased = [series.measurement for series in spec.series if series.part == "phase"]
     unstated = [name for name in phased if spec.measurements[name].lags is None]
     names = unstated or phased
     keys = ", ".join(f"measurements.{name}" for name in names)
-    if names and _misfit(fitted) > _POOR:
-        other = fit(_turned(spec, names))
-        evidence = f"misfit {_misfit(other):.3g} against {_misfit(fitted):.3g}"
-        if _misfit(other) < 0.5 * _misfit(fitted) and unstated:
+    if names and _misfit(fitted) > DIAGNOSTICS.poor_fit:
+        other = fit(_with_opposite_phase(spec, names))
+        comparison = f"misfit {_misfit(other):.3g} against {_misfit(fitted):.3g}"
+        if _misfit(other) < DIAGNOSTICS.better_sign * _misfit(fitted) and unstated:
             return other, [
                 f"{keys}: the phase fits only with the opposite sign convention, so lags were taken as positive "
-                f'({evidence}). Confirm it with lags = "positive".'
+                f'({comparison}). Confirm it with lags = "positive".'
             ]
-        if _misfit(other) < 0.5 * _misfit(fitted):
+        if _misfit(other) < DIAGNOSTICS.better_sign * _misfit(fitted):
             return fitted, [
                 f"{keys}: the likely cause of the poor fit is `lags`. The phase fits far better with the opposite "
-                f"sign convention ({evidence})."
+                f"sign convention ({comparison})."
             ]
         if len(names) > 1:
             return fitted, [f"{keys}: the fit is poor. Check that these share one sign convention, or state `lags`."]

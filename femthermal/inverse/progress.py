@@ -1,4 +1,4 @@
-"""All that a fit has learnt so far: enough to carry on from."""
+"""The state of a fit, and its form in checkpoints."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,7 +8,7 @@ from femthermal.inverse.hyperparameters import Hyperparameters
 from femthermal.inverse.optimisation import OptimiserState
 from femthermal.inverse.parameters import Parameters
 
-# Keys of the checkpoint format, which never change, and the attributes that they hold.
+# This maps keys of the checkpoint format, which never change, to the attributes that they hold.
 _NUMBERS = {
     "method": "method",
     "refinement": "refinement",
@@ -21,46 +21,50 @@ _NUMBERS = {
 
 @dataclass
 class Progress:
+    """All that a fit has learnt so far, which is enough to carry on from."""
+
     parameters: Parameters
     x: Array
-    """The best so far."""
+    """The best parameter vector so far."""
     pass_start: Array
     """The values that this pass's mesh and steps were chosen for."""
     hyperparameters: Hyperparameters
     method: str
     refinement: float = 1.0
-    """Of the fine model, beyond the case's own accuracy."""
+    """The fine model's refinement beyond the case's own accuracy."""
     misfits: list[float] = field(default_factory=list)
-    """After each iteration: chi-squared for the noise that the fit started with."""
+    """The chi-squared after each iteration, for the noise that the fit started with."""
     passes: int = 0
     knots_settled: bool = False
     misfit_before_refining: float = float("inf")
     optimiser_state: OptimiserState = field(default_factory=dict)
 
     def saved(self) -> dict[str, Any]:
+        """Return the entries of a checkpoint. Their keys belong to the released format, and never change."""
         arrays = {key: getattr(self, name) for key, name in _NUMBERS.items()}
         arrays |= {"x": self.x, "pass_start": self.pass_start, "noise": self.hyperparameters.noise}
-        for place, block in enumerate(self.parameters.blocks):
-            arrays |= {f"knots {place} {axis}": knots for axis, knots in enumerate(block.knots)}
-        for place, regulariser in enumerate(self.hyperparameters.regularisers):
-            arrays |= {f"weight {place}": regulariser.weight or 0.0, f"leniency {place}": regulariser.irls_weights}
+        for index, block in enumerate(self.parameters.blocks):
+            arrays |= {f"knots {index} {axis}": knots for axis, knots in enumerate(block.knots)}
+        for index, regulariser in enumerate(self.hyperparameters.regularisers):
+            arrays |= {f"weight {index}": regulariser.weight or 0.0, f"leniency {index}": regulariser.irls_weights}
         return arrays | {f"carried {name}": value for name, value in self.optimiser_state.items()}
 
     def restore(self, saved: dict[str, Array]) -> None:
+        """Take over the state that `saved` returned, in a fit of the same case."""
         for key, name in _NUMBERS.items():
             setattr(self, name, saved[key].tolist())
         self.x, self.pass_start = saved["x"], saved["pass_start"]
         blocks = tuple(
-            replace(block, knots=tuple(saved[f"knots {place} {axis}"] for axis in range(len(block.knots))))
-            for place, block in enumerate(self.parameters.blocks)
+            replace(block, knots=tuple(saved[f"knots {index} {axis}"] for axis in range(len(block.knots))))
+            for index, block in enumerate(self.parameters.blocks)
         )
         self.parameters = replace(self.parameters, blocks=blocks)
         self.hyperparameters = replace(
             Hyperparameters.first(self.parameters, self.hyperparameters.data), noise=saved["noise"]
         )
-        for place, regulariser in enumerate(self.hyperparameters.regularisers):
-            regulariser.weight = float(saved[f"weight {place}"]) or regulariser.weight
-            regulariser.irls_weights = saved[f"leniency {place}"]
+        for index, regulariser in enumerate(self.hyperparameters.regularisers):
+            regulariser.weight = float(saved[f"weight {index}"]) or regulariser.weight
+            regulariser.irls_weights = saved[f"leniency {index}"]
         self.optimiser_state = {
             name.removeprefix("carried "): v for name, v in saved.items() if name.startswith("carried ")
         }

@@ -1,4 +1,4 @@
-"""What keeps a free-form curve from following the noise: a penalty on its roughness."""
+"""Tikhonov regularisation, which keeps a free-form curve from following the noise."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -7,23 +7,25 @@ import numpy as np
 from scipy import sparse
 
 from femthermal.arrays import Array
+from femthermal.inverse.calibration import EVIDENCE
 from femthermal.inverse.parameters import ParameterBlock
-
-# Properties and profiles are smooth, so it is mostly their bending that counts, over this share of their range.
-_BENDING_LENGTH = 0.3
 
 
 @dataclass
 class Regulariser:
-    """weight x sum(leniency x (differences @ x)^2): with the arguments scaled to 0..1, the integral of slope^2.
+    """The Tikhonov term of one curve, weight x sum(irls_weights x (differences @ x)^2).
 
-    Sources may switch, so over time each difference has its own leniency, which falls where the data insist on
-    a jump: their prior has the heavy tails of Student's t.
+    With the arguments scaled to 0..1, the sum is the integral of the squared slope; a curve of one argument adds that
+    of its squared curvature. Sources may switch, so a curve over time alone has the heavy tails of Student's t as its
+    prior: each difference has its own IRLS weight, which falls where the data insist on a jump.
     """
 
     part: slice
+    """The curve's slice of the parameter vector."""
     differences: sparse.csr_array
+    """The slopes and then the curvatures, times the roots of their quadrature weights, (difference, knot)."""
     weight: float | None
+    """The Tikhonov weight, which is None until it is first chosen."""
     irls_weights: Array
     may_jump: bool
     logarithmic: bool
@@ -38,7 +40,8 @@ class Regulariser:
             along = [sparse.diags_array(np.sqrt(gaps)) @ slopes]
             if len(block.knots) == 1 and len(gaps) > 1:
                 spans = (gaps[1:] + gaps[:-1]) / 2
-                along.append(sparse.diags_array(_BENDING_LENGTH / np.sqrt(spans)) @ (slopes[1:] - slopes[:-1]))
+                scaling = sparse.diags_array(EVIDENCE.bending_length / np.sqrt(spans))
+                along.append(scaling @ (slopes[1:] - slopes[:-1]))
             factors = [
                 sparse.vstack(along) if other == axis else sparse.diags_array(np.sqrt(_lengths(block.knots[other])))
                 for other in range(len(block.knots))
@@ -48,15 +51,17 @@ class Regulariser:
         return cls(part, differences, weight, np.ones(differences.shape[0]), may_jump, block.logarithmic)
 
     def matrix(self) -> sparse.csr_array:
+        """Return its block of the Tikhonov matrix, (knot, knot)."""
         return (self.weight or 0.0) * (self.differences.T @ sparse.diags_array(self.irls_weights) @ self.differences)
 
 
 def _lengths(knots: Array) -> Array:
+    """Return the weights of the trapezoidal rule on the knots, which sum to 1."""
     return np.gradient(knots) * np.r_[0.5, np.ones(len(knots) - 2), 0.5] / np.ptp(knots)
 
 
 def penalty_matrix(regularisers: list[Regulariser], count: int) -> sparse.csr_array:
-    """Q, such that the penalty is x Q x."""
+    """Assemble the Tikhonov matrix Q, such that the penalty is x Q x."""
     total = sparse.csr_array((count, count))
     for regulariser in regularisers:
         block = regulariser.matrix().tocoo()

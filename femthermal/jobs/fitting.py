@@ -1,4 +1,4 @@
-"""`fit`: the unknowns, and then all that `run` writes, for the best fit."""
+"""The `fit` job, which finds the unknowns and then writes all that `run` does for the best fit."""
 
 from femthermal.case.case import Case, spec_of
 from femthermal.errors import SolveError
@@ -17,11 +17,12 @@ from femthermal.runtime.parallel import on_root
 
 
 def fit(case: Case, options: Options) -> Result:
+    """Fit a case and write its results. SolveError is raised, after writing them, if the iterations ran out."""
     require_data(spec_of(case))
     job = Job(case, "fit", options)
 
-    def keep(progress: Progress) -> None:
-        """Whatever stops the fit, the folder holds its best estimate."""
+    def save_progress(progress: Progress) -> None:
+        """Write a checkpoint and the unknowns, so that the folder holds the best estimate whatever stops the fit."""
         job.checkpoints.save_fit(progress)
         job.so_far = {"unknowns": write_unknowns(job.folder, case, progress, None)}
         job.write_status("unfinished")
@@ -33,15 +34,18 @@ def fit(case: Case, options: Options) -> Result:
     with job.under_way():
         job.bar.update("first guess")
         fitted = Fitter(
-            job.spec, lambda progress: on_root(job.world, lambda: keep(progress)), job.checkpoints.fit(), job.world
+            job.spec,
+            lambda progress: on_root(job.world, lambda: save_progress(progress)),
+            job.checkpoints.fit(),
+            job.world,
         ).run()
-        fitted, notes = with_likelier_sign(
+        fitted, sign_warnings = with_likelier_sign(
             job.spec, fitted, lambda other: Fitter(other, lambda _: None, None, job.world).run()
         )
         progress, estimate = fitted.progress, Estimate.of(fitted)
         best = progress.parameters.applied(progress.x)
         written = written_study(job, best, progress.refinement, saves=False)
-        add_depth_profiles(written, best, estimate.draws)
+        add_depth_profiles(written, best, estimate.posterior_samples)
 
         def predict(data: Data) -> Prediction:
             if written.simulation is not None:
@@ -52,7 +56,7 @@ def fit(case: Case, options: Options) -> Result:
         summary, tables = written.summary, written.tables
         summary["unknowns"] = on_root(job.world, lambda: write_unknowns(job.folder, case, progress, estimate))
         summary["fit"], comparisons = compare(estimate, predict)
-        summary["warnings"] = notes + fit_warnings(estimate) + summary["warnings"]
+        summary["warnings"] = sign_warnings + fit_warnings(estimate) + summary["warnings"]
         if fitted.reason == "ran out of iterations":
             summary["status"] = "unconverged"
         result = job.finish(summary, tables | {f"tables/{name}.csv": table for name, table in comparisons.items()})

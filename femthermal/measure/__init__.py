@@ -1,1 +1,1 @@
-"""What is measured on a study as it runs. Each number keeps what a fit needs to differentiate it."""
+"""The monitors that measure a study as it runs. Each number keeps what a fit needs to differentiate it."""

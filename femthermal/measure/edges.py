@@ -7,15 +7,18 @@ import numpy as np
 from femthermal.arrays import Array, Indices, Mask
 from femthermal.geometry.distributed_mesh import DistributedMesh
 
+_RIDGE = 1e-6  # keeps the normal equations regular; each edge adds 1 to their trace
+
 
 @dataclass(frozen=True)
 class Edges:
-    """From each of some owned nodes to its neighbours in one body, itself included."""
+    """The edges from each of some owned nodes to its neighbours in one body, itself included."""
 
     mesh: DistributedMesh
     count: int
+    """The number of those nodes."""
     owner: Indices
-    """The place of each edge's start among those nodes."""
+    """The index of each edge's start among those nodes."""
     starts: Indices
     ends: Indices
 
@@ -28,10 +31,11 @@ class Edges:
         return cls(mesh, len(nodes), owner, nodes[owner], graph.indices[entries])
 
     def differences(self, field: Array) -> Array:
+        """Return a nodal field's value at each edge's end, minus that at its start."""
         return field[self.ends] - field[self.starts]
 
     def means(self, fields: Array) -> Array:
-        """Of each column, over each node and those of its neighbours that have a value."""
+        """Average fields (local node, column) over each node and its neighbours, leaving out NaN."""
         values = fields[self.ends]
         sums, counts = np.zeros((2, self.count, fields.shape[1]))
         np.add.at(sums, self.owner, np.nan_to_num(values))
@@ -39,11 +43,14 @@ class Edges:
         return sums / np.maximum(counts, 1)
 
     def slopes(self, differences: Array, used: Mask) -> Array:
-        """The gradient at each node that fits the `used` edges best; zero along directions that they do not span."""
+        """Return the least-squares gradient at each node from the `used` edges, (node, xyz).
+
+        It is zero along directions that those edges do not span.
+        """
         used = used & (self.starts != self.ends)
         spans = self.mesh.points[self.ends[used]] - self.mesh.points[self.starts[used]]
         weighted = spans / (spans * spans).sum(axis=1, keepdims=True)
-        normal, right = np.tile(1e-6 * np.eye(3), (self.count, 1, 1)), np.zeros((self.count, 3))
+        normal, right = np.tile(_RIDGE * np.eye(3), (self.count, 1, 1)), np.zeros((self.count, 3))
         np.add.at(normal, self.owner[used], weighted[:, :, None] * spans[:, None])
         np.add.at(right, self.owner[used], weighted * differences[used, None])
         return np.linalg.solve(normal, right[:, :, None])[:, :, 0]

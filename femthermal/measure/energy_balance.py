@@ -8,13 +8,20 @@ from femthermal.runtime.parallel import total
 from femthermal.solve.checkpoint_fields import CheckpointFields
 from femthermal.solve.integrator import TimeLevel
 
+# The error is relative to at least these shares of the heat that moves within the part, and that crosses its boundary.
+# They were chosen by judgement, and only `relative_error` depends on them.
+_MOVED_SHARE, _CROSSING_SHARE = 1e-3, 1e-2
+
 
 class EnergyBalance:
+    """The monitor that sums each term's heat, and compares the total with the change in enthalpy."""
+
     checkpoint_fields = CheckpointFields(summed={"heat": "heat"}, nodal={"latest": "latest"})
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.heat = np.zeros((len(model.terms) + 1, 3))
+        """This rank's heat so far, (term, gained or emitted or missed). The last row is that of Dirichlet nodes."""
         self.initial = self.latest = model.initial_enthalpy()
 
     def observe(self, time_level: TimeLevel) -> None:
@@ -23,15 +30,15 @@ class EnergyBalance:
             self.heat += time_level.step_result.heat
 
     def summary(self) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
-        """The whole part's balance, and each source's part in it."""
+        """Return the whole part's balance and each source's part in it: in J, or in W for a study without time."""
         model, mesh = self.model, self.model.mesh
         unit = "J" if model.spec.transient else "W"
-        books = total(mesh.comm, self.heat)
-        gained = mesh.symmetry_factor * books[:, 0]
-        accounts = np.array([*(term.role for term in model.terms), "lost"])
+        totals = total(mesh.comm, self.heat)
+        gained = mesh.symmetry_factor * totals[:, 0]
+        roles = np.array([*(term.role for term in model.terms), "lost"])
         supplied, lost = (
-            float(gained[accounts == "input"].sum()),
-            0.0 - float(gained[accounts == "lost"].sum()),
+            float(gained[roles == "input"].sum()),
+            0.0 - float(gained[roles == "lost"].sum()),
         )
         change = (
             mesh.symmetry_factor * model.volumes[: mesh.num_owned] * (self.latest - self.initial) * model.spec.transient
@@ -40,11 +47,11 @@ class EnergyBalance:
             change = change + mesh.symmetry_factor * (coupling.matrix @ self._state.quantity(coupling.quantity))
         stored, moved = total(mesh.comm, np.array([change.sum(), np.abs(change).sum()]))
         # What only passes through the part, or moves within it, cancels in all three; rounding errors do not.
-        crossing = np.abs(gained[accounts != "internal"]).sum() + mesh.symmetry_factor * books[-1, 1]
-        scale = max(abs(supplied), abs(lost), abs(stored), 1e-3 * moved, 1e-2 * crossing, 1e-300)
+        crossing = np.abs(gained[roles != "internal"]).sum() + mesh.symmetry_factor * totals[-1, 1]
+        scale = max(abs(supplied), abs(lost), abs(stored), _MOVED_SHARE * moved, _CROSSING_SHARE * crossing, 1e-300)
         balance = {f"input_{unit}": supplied, f"lost_{unit}": lost, f"stored_{unit}": float(stored) + 0.0}
         sources = {}
-        for term, heat, (_, emitted, missed) in zip(model.terms, gained, books, strict=False):
+        for term, heat, (_, emitted, missed) in zip(model.terms, gained, totals, strict=False):
             if term.role == "input":
                 sources[term.key[1]] = {f"absorbed_{unit}": float(heat)}
                 if isinstance(model.spec.sources.get(term.key[1]), Beam):

@@ -14,7 +14,7 @@ from femthermal.units import ZERO_CELSIUS
 
 @dataclass(frozen=True)
 class Sample:
-    """What a probe read after so many steps."""
+    """The value of a probe at the time level with the index `step`."""
 
     probe: Probe
     step: int
@@ -23,22 +23,26 @@ class Sample:
 
 @dataclass(frozen=True)
 class QuantityOfInterest:
+    """A result, with its linearisation in the samples and the instants that it depends on."""
+
     value: float
     samples: tuple[Sample, ...] = ()
     weights: tuple[float, ...] = ()
     """The derivative by each sample."""
     defined: bool = True
-    """If not, results show null, and `value` is a stand-in that tells a fit which way to go."""
+    """Whether it happened. If not, results show null, and `value` is a surrogate that tells a fit which way to go."""
     instants: tuple[tuple[float, float], ...] = ()
-    """Times that the value holds, each with its weight. They move if a fit moves the steps."""
+    """The times in s that it depends on, each with the derivative by it. They move if a fit moves the steps."""
 
     @classmethod
     def of(cls, function: Callable[[Array], Any], samples: list[Sample], defined: bool = True) -> "QuantityOfInterest":
+        """Evaluate a function of some samples' values, and differentiate it by complex steps."""
         values = np.array([sample.value for sample in samples])
         return cls(float(function(values)), tuple(samples), tuple(complex_step.gradient(function, values)), defined)
 
     @classmethod
     def combining(cls, function: Callable[[Array], Any], parts: list["QuantityOfInterest"]) -> "QuantityOfInterest":
+        """Evaluate a function of other quantities, and differentiate it by the chain rule."""
         values = np.array([part.value for part in parts])
         pairs = list(zip(complex_step.gradient(function, values), parts, strict=True))
         return cls(
@@ -56,17 +60,21 @@ class QuantityOfInterest:
         return QuantityOfInterest.combining(lambda v: factor * v[0] + offset, [self])
 
     def surrogate(self, needed: float, start: float) -> "QuantityOfInterest":
-        """Of a peak in degC: the stand-in for the size of a zone that is not there, as a share of its rise."""
+        """Turn a peak in degC into the surrogate for the size of a zone that is absent.
+
+        That is the peak's excess over `needed`, as a share of the rise from `start` to `needed`. Both are in K.
+        """
         rise = max(needed - start, 1.0)
         return replace(self.scaled(1 / rise, (ZERO_CELSIUS - needed) / rise), defined=False)
 
 
-def crossing(level: float, samples: list[Sample], places: Any, defined: bool = True) -> QuantityOfInterest:
-    """Where the line through two samples, which lie at two `places`, has this level."""
-    first, second = places
+def crossing(level: float, samples: list[Sample], positions: Any, defined: bool = True) -> QuantityOfInterest:
+    """Return the position at which the line through two samples, which lie at two `positions`, has this level."""
+    first, second = positions
     return QuantityOfInterest.of(lambda v: first + (second - first) * (v[0] - level) / (v[0] - v[1]), samples, defined)
 
 
 def crossing_time(level: float, samples: list[Sample], times: Any, defined: bool) -> QuantityOfInterest:
+    """Return the time at which the line through two samples, which lie at two `times`, has this level."""
     found = crossing(level, samples, times, defined)
     return replace(found, instants=((found.value, 1.0),))

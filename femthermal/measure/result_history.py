@@ -21,13 +21,10 @@ class ResultHistory:
     checkpoint_fields = CheckpointFields()
 
     def __init__(self, model: Model, result: Key, isotherms: dict[str, IsothermLog]) -> None:
-        self.model, self.result, self.log = (
-            model,
-            result,
-            isotherms.get(result[1]) if result[0] == "isotherms" else None,
-        )
+        self.model, self.result = model, result
+        self.log = isotherms.get(result[1]) if result[0] == "isotherms" else None
         self.times: list[float] = []
-        self.readings: list[QuantityOfInterest] = []
+        self.quantities: list[QuantityOfInterest] = []
         self._start = 0.0
 
     def observe(self, time_level: TimeLevel) -> None:
@@ -38,15 +35,13 @@ class ResultHistory:
             self._start = self._start if self.times else qoi.value + ZERO_CELSIUS
             qoi = qoi.surrogate(self.log.kelvin, self._start) if self.log else qoi
         self.times.append(time_level.time)
-        self.readings.append(qoi)
+        self.quantities.append(qoi)
 
     def at(self, time: float, prepared: Callable[[QuantityOfInterest], QuantityOfInterest]) -> QuantityOfInterest:
-        """Between the two readings around a time, once they are `prepared`."""
+        """Interpolate linearly between the two time levels around a time, after applying `prepared` to each."""
         later = int(np.clip(np.searchsorted(self.times, time), 1, len(self.times) - 1))
-        gap, pair = (
-            self.times[later] - self.times[later - 1],
-            [prepared(r) for r in self.readings[later - 1 : later + 1]],
-        )
+        gap = self.times[later] - self.times[later - 1]
+        pair = [prepared(qoi) for qoi in self.quantities[later - 1 : later + 1]]
         qoi = QuantityOfInterest.combining(lambda v: v[1] + (v[0] - v[1]) * (self.times[later] - time) / gap, pair)
         # If the steps move later, the same instant is read earlier between them.
         return replace(qoi, instants=((time, (pair[0].value - pair[1].value) / gap),))

@@ -38,28 +38,30 @@ class Means:
         self._areas = total(mesh.comm, np.array([owned.weights.sum() for owned in self._owned]))
         self._nodes = [_without_copy(owned.nodes) for owned in self._owned]
         self.rows: list[Array] = []
-        """Means, then peaks, in kelvin. A mean is NaN while some nodes are at an earlier time than others."""
+        """Each time level's means and then its peaks, in K. A mean is NaN while some nodes lag behind in time."""
 
     def table(self, times: Array) -> Array:
-        """One column for each row of `rows`, with the gaps interpolated."""
+        """Return the means and then the peaks, (quantity, time level), with the gaps interpolated."""
         known = [~np.isnan(column) for column in np.transpose(self.rows)]
         columns = zip(known, np.transpose(self.rows), strict=True)
         return np.array([np.where(at, column, np.interp(times, times[at], column[at])) for at, column in columns])
 
     def observe(self, time_level: TimeLevel) -> None:
         local = np.full((len(self.names), 2), np.nan)
-        for place, (owned, nodes) in enumerate(zip(self._owned, self._nodes, strict=True)):
+        for index, (owned, nodes) in enumerate(zip(self._owned, self._nodes, strict=True)):
             values = time_level.state.temperature[nodes]
-            local[place] = owned.weights @ values if time_level.nodes is None else np.nan, values.max(initial=-np.inf)
+            local[index] = owned.weights @ values if time_level.nodes is None else np.nan, values.max(initial=-np.inf)
         parts = np.array(self.mesh.comm.allgather(local)) if self.mesh.comm.size > 1 else local[None]
         self.rows.append(np.concatenate([parts[:, :, 0].sum(axis=0) / self._areas, parts[:, :, 1].max(axis=0)]))
 
 
 def _without_copy(nodes: Indices) -> Indices | slice:
+    """Return a slice in place of indices that count up from 0, since indexing by it copies nothing."""
     return slice(len(nodes)) if np.array_equal(nodes, np.arange(len(nodes))) else nodes
 
 
 def _interfaces(part: PartMesh, axisymmetric: bool) -> dict[str, Surface]:
+    """Return each side of each interface between bodies, by names like "coating at base"."""
     perfect = part.interfaces()[:, 0] if len(part.bodies) > 1 else np.zeros(0, int)
     facets = np.concatenate([perfect, *(pairs.ravel() for pairs in part.joints.values())])
     if not len(facets):
@@ -85,14 +87,14 @@ class Profiles:
             if self.mesh.cell.dimension > 1
             else (0, 0)
         )
-        self.places = np.unique(np.linspace(ends[0], ends[1], _PROFILE_POINTS))
-        points = np.array([(x, 0.0, -depth) for depth in self.depths for x in self.places])
+        self.positions = np.unique(np.linspace(ends[0], ends[1], _PROFILE_POINTS))
+        points = np.array([(x, 0.0, -depth) for depth in self.depths for x in self.positions])
         found = self.mesh.whole.query(lambda part: locate(part, points, [None] * len(points)))
         self._inside = np.array([location is not None for location in found])
         self._probes = ProbeSet(self.mesh, [Probe(tuple(at.nodes), tuple(at.weights)) for at in found if at])
         self.peaks: list[Array] = []
         self.snapshots: list[Array] = []
-        """Rows of time, place, and the temperature at each depth."""
+        """Each row holds the time, the position, and the temperature at each depth."""
 
     def observe(self, time_level: TimeLevel) -> None:
         values = np.full(len(self._inside), np.nan)
@@ -101,7 +103,7 @@ class Profiles:
         self.peaks.append(np.fmax.reduce(by_depth, axis=1))
         if is_snapshot(time_level, self.times):
             self.snapshots += list(
-                np.column_stack([np.full(len(self.places), time_level.time), self.places, *by_depth])
+                np.column_stack([np.full(len(self.positions), time_level.time), self.positions, *by_depth])
             )
 
 
@@ -125,7 +127,7 @@ class MeltLines:
                     self.names.append(f"{self.mesh.bodies[body]}: {metal} {edge}")
                     self._levels.append(Level.of(model, body, kelvin))
         self.rows: list[Array] = []
-        """Time, the line's place among `names`, x, y and z."""
+        """Each row holds the time, the line's index in `names`, x, y and z."""
 
     def observe(self, time_level: TimeLevel) -> None:
         if not is_snapshot(time_level, self.times):
@@ -142,7 +144,7 @@ class MeltLines:
 
 
 def is_snapshot(time_level: TimeLevel, times: Collection[float]) -> bool:
-    """A study without time has one: its result."""
+    """Say whether a time level is a snapshot. A study without time has one, which is its result."""
     if time_level.step_result is not None and time_level.step_result.step.scheme == "steady":
         return True
     return time_level.time in times
@@ -163,7 +165,7 @@ class TableMonitors:
         self.zones = isotherms | {f"{body} pool": pool for body, pool in pools.items()}
         """The case's isotherms, and each body's pool unless one of those is the same."""
         self.monitors: dict[str, Any] = {f"pool {body}": pool for body, pool in pools.items()}
-        """The new ones, by their keys in checkpoints."""
+        """The monitors that this adds, by their keys in checkpoints."""
         self.monitors |= {"means": self.means, "melt lines": self.lines}
         if self.profiles:
             self.monitors["profiles"] = self.profiles

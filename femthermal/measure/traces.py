@@ -12,34 +12,42 @@ from femthermal.measure.quantity_of_interest import QuantityOfInterest, Sample, 
 from femthermal.solve.probes import Probe
 from femthermal.units import ZERO_CELSIUS
 
+_FLAT = 1e-4  # a change below this share of a history's range is no rise or fall; chosen by judgement
+
 
 @dataclass(frozen=True)
 class Trace:
+    """The values at one material point over time."""
+
     times: Array
     values: Array
     source: Callable[[int], tuple[Probe, int]]
-    """The probe and the frame that each value was read from."""
+    """A function from a value's index to the probe and the time level that it was read from."""
     discontinuities: Collection[float] = ()
 
     @classmethod
     def of_probe(cls, probe: Probe, times: Array, values: Array, discontinuities: Collection[float] = ()) -> "Trace":
-        """Read once in each frame."""
+        """Make the trace of a probe that was read once at each time level."""
         return cls(times, values, lambda index: (probe, index), discontinuities)
 
-    def samples(self, *places: int) -> list[Sample]:
-        return [Sample(*self.source(int(place)), self.values[place]) for place in places]
+    def samples(self, *indices: int) -> list[Sample]:
+        return [Sample(*self.source(int(index)), self.values[index]) for index in indices]
 
     def at(self, times: Array) -> Array:
-        """Between two values it passes them only next to a true peak: a cubic would overshoot at a melting point."""
+        """Interpolate by cubics, clipped to the two nearest values except beside a true extremum.
+
+        An unclipped cubic would overshoot at a melting point.
+        """
         cubic = interpolation_matrix(self.times, self.discontinuities, times) @ self.values
         later = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
         near = self.values[np.clip(later[:, None] + np.arange(-2, 2), 0, len(self.values) - 1)]
         rises = np.diff(near, axis=1)
-        flat = 1e-4 * np.ptp(self.values)
+        flat = _FLAT * np.ptp(self.values)
         turns = (rises.max(axis=1) > flat) & (rises.min(axis=1) < -flat)
         return np.where(turns, cubic, np.clip(cubic, near[:, 1:3].min(axis=1), near[:, 1:3].max(axis=1)))
 
     def celsius_at(self, time: float) -> QuantityOfInterest:
+        """Interpolate the temperature linearly, in degC. Beyond the last time it keeps its last value."""
         later = int(np.clip(np.searchsorted(self.times, time), 1, len(self.times) - 1))
         first, second = self.times[later - 1 : later + 1]
         share = min((time - first) / (second - first), 1.0) if second > first else 1.0
@@ -48,7 +56,10 @@ class Trace:
         )
 
     def peak(self) -> tuple[QuantityOfInterest, QuantityOfInterest]:
-        """In degC, and its time: on a parabola through the three highest values, unless the forcing jumps there."""
+        """Return the peak in degC and its time in s.
+
+        They lie on the parabola through the highest value and its neighbours, unless the forcing jumps there.
+        """
         values, times = self.values, self.times
         top = int(np.argmax(values >= values.max() * (1 - 1e-12)))  # the first, if only rounding tells them apart
         smooth = 1 < top < len(times) - 1 and times[top] not in self.discontinuities
@@ -72,15 +83,16 @@ class Trace:
         return height, replace(when, instants=((when.value, 1.0),))
 
     def falling(self, level: float) -> QuantityOfInterest | None:
-        """The last time that it fell through a level. If it is still above, the stand-in extends its last step."""
+        """Return the last time that it fell through a level. While it is above, a surrogate extends its last step."""
         above = np.flatnonzero(self.values > level)
         if not len(above):
             return None
-        place = min(above[-1], len(self.values) - 2)
-        if self.values[place] <= self.values[place + 1]:
+        index = min(above[-1], len(self.values) - 2)
+        if self.values[index] <= self.values[index + 1]:
             return None
-        return crossing_time(level, self.samples(place, place + 1), self.times[place : place + 2], above[-1] == place)
+        return crossing_time(level, self.samples(index, index + 1), self.times[index : index + 2], above[-1] == index)
 
     def t85(self) -> QuantityOfInterest | None:
+        """Return the time in s that it took to cool from 800 to 500 degC."""
         at_800, at_500 = (self.falling(celsius + ZERO_CELSIUS) for celsius in (800, 500))
         return at_500 - at_800 if at_800 and at_500 and at_500.value > at_800.value else None

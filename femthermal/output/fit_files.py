@@ -1,4 +1,4 @@
-"""What a fit writes beyond a run: its unknowns, how it matches each record, and the case with its answer filled in."""
+"""The files that a fit adds to a run's: its unknowns, its match to each record, and the case with the answer in it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,6 +26,7 @@ def curve_file(block: ParameterBlock) -> str:
 
 
 def _curve_table(block: ParameterBlock, x: Array, band: tuple[Array, Array]) -> Columns:
+    """Tabulate a curve and its band in reported units. A layer gets a row for each of its edges."""
     dimension, copies = block.unknown.quantity.dimension, 2 if block.unknown.layers else 1
     grids = (block.layer_edges.repeat(2)[1:-1],) if block.unknown.layers else block.grids
     arguments = {
@@ -37,7 +38,10 @@ def _curve_table(block: ParameterBlock, x: Array, band: tuple[Array, Array]) -> 
 
 
 def write_unknowns(folder: ResultFolder, case: Case, progress: Progress, estimate: Estimate | None) -> dict[str, Any]:
-    """On rank 0. Without an `estimate` the fit is still under way. Returns the summary's entries."""
+    """Write the curves and fitted.toml on rank 0, and return the summary's `unknowns`.
+
+    Without an `estimate` the fit is still under way, and there are no error bars.
+    """
     entries: dict[str, Any] = {}
     fitted, _ = as_run(case)
     for block, part in progress.parameters.parts():
@@ -72,13 +76,10 @@ def write_unknowns(folder: ResultFolder, case: Case, progress: Progress, estimat
 
 
 def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[dict[str, Any], dict[str, Columns]]:
-    """The summary's `fit`, and its tables, from the study that is written. All ranks call this together."""
+    """Compare the written study with the data, and return the summary's `fit` and its tables. All ranks call this."""
     fitted = estimate.fitted
-    progress, hyperparameters, count = (
-        fitted.progress,
-        fitted.hyperparameters,
-        fitted.progress.parameters.physical_count,
-    )
+    progress, hyperparameters = fitted.progress, fitted.hyperparameters
+    count = progress.parameters.physical_count
     data = Data(progress.parameters.spec, most_rows=np.inf)
     prediction, nuisance_parameters = predict(data), progress.x[count:].copy()
     nuisance_parameters[np.array([column.offset for column in data.limits], int)] = 0
@@ -93,13 +94,13 @@ def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[
             chi_squared += float((((predicted - data.values)[column.rows] / noise) ** 2).sum())
             points += len(ones)
         record, table = _record(column, data.values[column.rows] / ones, predicted[column.rows] / ones, noise)
-        for name, place in ("gain", column.gain), ("offset", column.offset):
-            if place is not None and isinstance(column.source, Series):
-                value, error = nuisance_parameters[place], estimate.deviations[count + place]
+        for name, index in ("gain", column.gain), ("offset", column.offset):
+            if index is not None and isinstance(column.source, Series):
+                value, error = nuisance_parameters[index], estimate.deviations[count + index]
                 if column.source.part == "amplitude":
                     name, value, error = "gain", np.exp(value), np.exp(value) * error
-                shown = np.degrees(1.0) if column.source.part == "phase" else 1.0
-                record |= {name: shown * value, f"{name}_standard_error": shown * error}
+                unit_factor = np.degrees(1.0) if column.source.part == "phase" else 1.0
+                record |= {name: unit_factor * value, f"{name}_standard_error": unit_factor * error}
         if table:
             record["table"] = f"fit {file_name(column.name)}"
             tables[record["table"]] = table
@@ -121,15 +122,15 @@ def compare(estimate: Estimate, predict: Callable[[Data], Prediction]) -> tuple[
 
 
 def _record(column: Column, measured: Array, model: Array, noise: float) -> tuple[dict[str, Any], Columns]:
-    """In the units that the user gave: an amplitude's noise is relative, and phases are in degrees."""
+    """Return one column's summary entry and table. An amplitude's noise is relative, and phases are in degrees."""
     source, factor = column.source, 1.0
     if isinstance(source, Target):
         record = {"result": ".".join(source.result), "wanted": source.value, "side": source.side or None}
         record["fitted"] = model[np.abs(model - source.value).argmax()]
         unit = reported_unit(result_dimension(source.result))
-        first, places, values = "time [s]", np.array(source.times), (measured, model)
+        heading, abscissae, values = "time [s]", np.array(source.times), (measured, model)
     else:
-        first, places = "time [s]" if source.part == "temperature" else "frequency [Hz]", source.abscissae
+        heading, abscissae = "time [s]" if source.part == "temperature" else "frequency [Hz]", source.abscissae
         if source.part == "amplitude":
             unit, values = "amplitude", (np.exp(measured), np.exp(model))
         elif source.part == "phase":
@@ -140,9 +141,9 @@ def _record(column: Column, measured: Array, model: Array, noise: float) -> tupl
             values = measured - zero, model - zero
         record = {"noise": factor * noise, "rms_residual": factor * np.sqrt(np.mean((measured - model) ** 2))}
     table = {
-        first: places,
+        heading: abscissae,
         f"measured [{unit}]": values[0],
         f"fitted [{unit}]": values[1],
         "residual": values[0] - values[1],
     }
-    return record, table if len(places) else {}
+    return record, table if len(abscissae) else {}

@@ -1,4 +1,4 @@
-"""What a post-processor adds to the results."""
+"""The record of what a post-processor adds to the results."""
 
 from dataclasses import dataclass, field
 from typing import Any

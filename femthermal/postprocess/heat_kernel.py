@@ -11,6 +11,10 @@ from femthermal.postprocess.addition import Addition
 from femthermal.studies.simulation import Simulation
 from femthermal.units import ZERO_CELSIUS
 
+# Both were chosen by judgement.
+_SURFACE_SAMPLES = 2001  # of the surface's temperature, which the kernel is convolved with
+_ROWS = 401  # of the table, and of the elements' histories where the model is fitted to those
+
 
 def beside_heat_kernel(simulation: Simulation) -> Addition | None:
     """Evaluate or fit the model, if the case has [heat_kernel]. Properties are those at the initial temperature."""
@@ -28,16 +32,16 @@ def beside_heat_kernel(simulation: Simulation) -> Addition | None:
     upper = spec.geometry.body_names[0]
     start = float(evaluate(spec.bodies[upper].initial_temperature, centre))
     heating = min(top.on[-1][1], spec.end) if top.on else spec.end
-    surface_times = np.linspace(0, heating, 2001)
+    surface_times = np.linspace(0, heating, _SURFACE_SAMPLES)
     surface = np.broadcast_to(evaluate(top.temperature, {**centre, "time": surface_times}) - start, surface_times.shape)  # type: ignore[arg-type]
     properties = [float(v[0]) for s in simulation.model.substances for v in s.typical(np.array([start]), np.zeros(1))]
     thickness = spec.geometry.thickness_of(upper) or 0.0
-    paper: list[Any] = [settings.coupling_depth, thickness, settings.coupling, heating, *properties]
+    arguments: list[Any] = [settings.coupling_depth, thickness, settings.coupling, heating, *properties]
     kernel = replace(
-        HeatKernel(*paper), reference_diffusivity=settings.reference_diffusivity, as_printed=settings.as_printed
+        HeatKernel(*arguments), reference_diffusivity=settings.reference_diffusivity, as_printed=settings.as_printed
     )
 
-    times, depths = np.linspace(0, spec.end, 401), {name: -sensor.xyz[2] for name, sensor in spec.sensors.items()}
+    times, depths = np.linspace(0, spec.end, _ROWS), {name: -sensor.xyz[2] for name, sensor in spec.sensors.items()}
     entry: dict[str, Any] = {"as_printed": settings.as_printed}
     warnings = ["The heat-kernel model is a curve to fit, not a solution of the heat equation. Trust the elements."]
     if settings.fit:

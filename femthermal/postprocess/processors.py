@@ -12,5 +12,5 @@ _PROCESSORS: list[Callable[[TabulatedSimulation], Addition | None]] = [splat_gro
 
 
 def additions(simulation: TabulatedSimulation) -> list[Addition]:
-    """Run those that apply to a finished simulation. All ranks call this together."""
+    """Run the post-processors that apply to a finished simulation. All ranks call this together."""
     return [addition for process in _PROCESSORS if (addition := process(simulation)) is not None]

@@ -13,10 +13,15 @@ from femthermal.physics.terms.convection_radiation import STEFAN_BOLTZMANN
 from femthermal.postprocess.addition import Addition
 from femthermal.studies.simulation import TabulatedSimulation
 
+_UNIFORM_CONTACT = 0.2  # below this contact number a splat is called uniform; chosen by judgement, for wording only
+
 
 @dataclass(frozen=True)
 class _Scales:
-    """In SI. The splat's properties are taken at its melting point, and curves at t = 0 halfway to the rim."""
+    """The scales that the groups are made of, in SI units.
+
+    The splat's properties are taken at its melting point, and curves at t = 0 halfway to the rim.
+    """
 
     radius: float  # Lg
     contact_radius: float
@@ -40,15 +45,15 @@ class _Scales:
         spec, mesh, geometry = model.spec, model.mesh, model.spec.geometry
         assert isinstance(geometry, Splat)
         splat, substrate = model.substances
-        place = {"depth": geometry.floor, "radius": geometry.contact_reach / 2}
-        cold = np.array([evaluate(spec.bodies["substrate"].initial_temperature, place)], float)
+        where = {"depth": geometry.floor, "radius": geometry.contact_reach / 2}
+        cold = np.array([evaluate(spec.bodies["substrate"].initial_temperature, where)], float)
         melting = min((interval[0] for interval in splat.intervals if interval), default=None)
         at = np.array([melting or (start + cold[0]) / 2])
         solid, liquid = (splat.properties(at, [np.full(1, share)] * len(splat.components)) for share in (0.0, 1.0))
         base = substrate.properties(cold, substrate.liquid_fractions(cold))
 
         def typical(value: Any) -> float:
-            return float(evaluate(value or 0.0, {**place, "temperature": at[0], "time": 0.0}))
+            return float(evaluate(value or 0.0, {**where, "temperature": at[0], "time": 0.0}))
 
         exposed = [entry for entry in spec.boundaries.values() if "splat_exposed" in entry.surfaces]
         radiating = [(STEFAN_BOLTZMANN * typical(entry.emissivity), typical(entry.ambient)) for entry in exposed]
@@ -76,6 +81,7 @@ class _Scales:
 
     @property
     def own_resistance(self) -> float:
+        """The resistance of half the splat's thickness, in m^2 K/W."""
         return self.height / (2 * self.conductivity)
 
 
@@ -123,7 +129,7 @@ def splat_groups(simulation: TabulatedSimulation) -> Addition | None:
 
 
 def _cooling_time(times: Array, excess: Array) -> float | None:
-    """When the excess over the substrate's first temperature has fallen to 1/e."""
+    """Return when the excess over the substrate's initial temperature has fallen to 1/e, or None if it has not."""
     cooled = np.flatnonzero(excess <= excess[0] / np.e)
     if excess[0] <= 0 or not len(cooled):
         return None
@@ -132,6 +138,7 @@ def _cooling_time(times: Array, excess: Array) -> float | None:
 
 
 def _explanation(groups: dict[str, Any], scales: _Scales, duration: float) -> str:
+    """Say in words which resistance controls the cooling, and what the groups mean."""
     resistances = {
         "the contact": scales.resistance,
         "conduction through the splat": scales.own_resistance,
@@ -146,7 +153,9 @@ def _explanation(groups: dict[str, Any], scales: _Scales, duration: float) -> st
         f"(Biot number {groups['biot']:.2g}).",
     ]
     if (contact := groups["contact"]) is not None:
-        shape = "nearly uniform through its thickness" if contact < 0.2 else "markedly colder at its underside"
+        shape = (
+            "nearly uniform through its thickness" if contact < _UNIFORM_CONTACT else "markedly colder at its underside"
+        )
         sentences.append(f"With a contact number of {contact:.2g}, the splat is {shape}.")
     if (stefan := groups["stefan"]) is not None:
         larger = "latent heat" if stefan < 1 else "the solid's own cooling"

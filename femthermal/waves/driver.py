@@ -1,4 +1,4 @@
-"""Solving a study that takes no time steps, at all the frequencies or times that its results need."""
+"""The driver of studies that take no time steps. It solves at all the frequencies or times that the results need."""
 
 import time
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from femthermal.physics.schedule import Schedule
 from femthermal.waves.elements import WaveElements
 from femthermal.waves.normalised import Normalised
 
+# The rows were chosen by judgement. Each is exact, so they only set how finely a history is tabulated.
 _ROWS = 200  # evenly over a history, and as many again after each switch
 _EARLIEST = 1e-4  # of the study's length: the first row after a switch
 _LARGEST_LINEAR_RISE = 0.03  # of the absolute temperature: linearised radiation is then off by under 5 %
@@ -32,7 +33,7 @@ class ResponseStudy:
         world: MPI.Comm,
         writer_for: Callable[[DistributedMesh], WaveWriter] | None = None,
     ) -> None:
-        """If there is a mesh, its writer gets the frequency and the wave at the owned nodes for each snapshot."""
+        """Solve the study. If it has a mesh, the writer gets the frequency and the owned nodes' wave at snapshots."""
         self.spec, self.world, solver = spec, world, Normalised(spec, refinement, world)
         self.abscissae = spec.frequencies if spec.harmonic else _times(spec)
         """The frequencies in Hz, or the times in s."""
@@ -41,7 +42,7 @@ class ResponseStudy:
         if isinstance(solver.part, WaveElements) and writer_for is not None:
             write, count = writer_for(solver.part.discretisation.mesh), spec.output.snapshots
             saved = np.linspace(0, len(self.abscissae) - 1, count if isinstance(count, int) else len(count)).round()
-            solver.part.watcher = lambda n, wave: write(float(self.abscissae[n]), wave) if n in saved else None
+            solver.part.observer = lambda n, wave: write(float(self.abscissae[n]), wave) if n in saved else None
         started = time.perf_counter()
         self.response = solver.respond(spec, self.abscissae, [])
         self.seconds = time.perf_counter() - started
@@ -49,13 +50,13 @@ class ResponseStudy:
     def warnings(self) -> list[str]:
         spec, response = self.spec, self.response
         found = [*spec.case_warnings, *(self.discretisation.warnings if self.discretisation else ())]
-        if spec.harmonic and response.faint is not None:
+        if spec.harmonic and response.unresolved is not None:
             # A wave that has died away is accurate beside the one at the surface, not beside itself.
             found += [
-                f"sensors.{name}: from {self.abscissae[lost].min():g} Hz the wave has all but died away there, "
+                f"sensors.{name}: from {self.abscissae[unresolved].min():g} Hz the wave has all but died away there, "
                 "so its amplitude and phase are not resolved."
-                for name, lost in zip(spec.sensors, response.faint, strict=True)
-                if lost.any()
+                for name, unresolved in zip(spec.sensors, response.unresolved, strict=True)
+                if unresolved.any()
             ]
         radiates = not spec.harmonic and any(entry.emissivity for entry in spec.boundaries.values())
         if radiates and np.abs(response.values).max(initial=0) > _LARGEST_LINEAR_RISE * response.initial:

@@ -29,17 +29,20 @@ from femthermal.solve.probes import ProbeSet
 from femthermal.studies.discretisation import discretise
 from femthermal.waves.response import Response
 
-_TOLERANCE = 1e-9
-_FAINT = 5e-3  # of the strongest wave in the part: below it, a sensor's own error passes about 1 %
+_TOLERANCE = 1e-9  # the relative tolerance of each linear solve, chosen by judgement
+_LEAST_RESOLVED = 5e-3  # of the strongest wave in the part: below it, a sensor's own error passes about 1 %
 
 
 @dataclass(frozen=True)
 class _Operator:
-    """The owned rows. A node whose temperature is held does not oscillate."""
+    """The owned rows of K, C and f. A node with a Dirichlet condition does not oscillate, so its row is zero."""
 
     conductance: sparse.csr_array
+    """K in W/K, (num_owned, num_local), with the linearised losses and contacts."""
     capacity: Array
+    """The diagonal of the lumped C, in J/K."""
     load: Array
+    """The amplitude f of the heating, in W."""
     dirichlet: Mask
 
     @classmethod
@@ -81,7 +84,7 @@ class _Operator:
 
 
 class _System:
-    """(1 - i) (K + i w C) in real numbers, for one frequency after another."""
+    """The matrix (1 - i) (K + i w C) in real numbers, which is solved for one frequency after another."""
 
     def __init__(self, mesh: DistributedMesh, spec: Spec, operator: _Operator) -> None:
         diagonal = sparse.eye_array(mesh.num_owned, mesh.num_local)
@@ -101,7 +104,10 @@ class _System:
         return LinearSolver(self.rows, self.both.indptr, self.both.indices, self.both.data.real.copy(), options)
 
     def solve(self, frequency: float, sensing: Array | None) -> tuple[Array, Array]:
-        """The wave; and for each column of `sensing`, what it reads for a unit load at each node."""
+        """Return the wave at the owned nodes in K, and the adjoint of each column of `sensing`, (node, sensor).
+
+        An adjoint holds what its sensor reads for a unit load at each node.
+        """
         try:
             return self._solve(frequency, sensing)
         except LinearFailure:
@@ -124,39 +130,42 @@ class _System:
 
 
 class WaveElements:
+    """The solver of thermal waves on a finite-element mesh."""
+
     def __init__(self, spec: Spec, refinement: float, world: MPI.Comm) -> None:
         self.discretisation = discretise(spec, refinement, world)
         self.unknowns = self.discretisation.mesh.node_count
-        self.watcher: Callable[[int, Array], None] | None = None
-        """Is shown the wave at the owned nodes, for each frequency by its place."""
+        self.observer: Callable[[int, Array], None] | None = None
+        """A function that is called with each frequency's index and the wave at the owned nodes."""
 
-    def respond(self, spec: Spec, places: Array, keys: list[Key]) -> Response:
-        """The derivatives are by the adjoint: one more solve for each sensor, whatever the number of parameters."""
+    def respond(self, spec: Spec, abscissae: Array, keys: list[Key]) -> Response:
+        """Solve at each frequency. Derivatives cost one adjoint solve for each sensor, however many parameters."""
         model, mesh = Model(spec, self.discretisation), self.discretisation.mesh
         operator, probes = _Operator.of(model), ProbeSet(mesh, list(sensor_probes(model)[0].values()))
         changes = [_derivative(_Operator.of(Model(other, self.discretisation))) for other in each_perturbed(spec, keys)]
-        system, strongest = _System(mesh, spec, operator), np.zeros(len(places))
+        system, strongest = _System(mesh, spec, operator), np.zeros(len(abscissae))
         sensing = np.zeros((mesh.num_owned, probes.count))
         np.add.at(sensing, probes.nodes, probes.matrix.T.toarray())
 
-        values = np.zeros((probes.count, len(places)), complex)
+        values = np.zeros((probes.count, len(abscissae)), complex)
         derivatives = np.zeros((*values.shape, len(changes)), complex)
-        for place, frequency in enumerate(places):
+        for index, frequency in enumerate(abscissae):
             wave, adjoints = system.solve(frequency, sensing if changes else None)
-            strongest[place] = largest(mesh.comm, np.abs(wave).max(initial=0))
-            values[:, place] = probes.matrix @ wave[probes.nodes]
-            if self.watcher is not None:
-                self.watcher(place, wave)
+            strongest[index] = largest(mesh.comm, np.abs(wave).max(initial=0))
+            values[:, index] = probes.matrix @ wave[probes.nodes]
+            if self.observer is not None:
+                self.observer(index, wave)
             if changes:
-                everywhere = mesh.scatter_forward(np.column_stack([wave.real, wave.imag])) @ [1, 1j]
+                with_ghosts = mesh.scatter_forward(np.column_stack([wave.real, wave.imag])) @ [1, 1j]
                 for parameter, (conductance, capacity, load) in enumerate(changes):
-                    forcing = load - conductance @ everywhere - 2j * np.pi * frequency * capacity * wave
-                    derivatives[:, place, parameter] = forcing @ adjoints
+                    forcing = load - conductance @ with_ghosts - 2j * np.pi * frequency * capacity * wave
+                    derivatives[:, index, parameter] = forcing @ adjoints
         values = total(mesh.comm, values)
-        return Response(values, total(mesh.comm, derivatives), faint=np.abs(values) < _FAINT * strongest)
+        return Response(values, total(mesh.comm, derivatives), unresolved=np.abs(values) < _LEAST_RESOLVED * strongest)
 
 
-def _derivative(stepped: _Operator) -> tuple[sparse.csr_array, Array, Array]:
-    conductance = sparse.csr_array(stepped.conductance.imag / STEP)
+def _derivative(perturbed: _Operator) -> tuple[sparse.csr_array, Array, Array]:
+    """Return the derivatives of K, C and f from an operator with a complex step in one parameter."""
+    conductance = sparse.csr_array(perturbed.conductance.imag / STEP)
     conductance.eliminate_zeros()
-    return conductance, np.imag(stepped.capacity) / STEP, stepped.load.imag / STEP
+    return conductance, np.imag(perturbed.capacity) / STEP, perturbed.load.imag / STEP

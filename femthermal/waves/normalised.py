@@ -15,32 +15,37 @@ from femthermal.waves.response import Response, Solver
 
 
 def reference_of(spec: Spec) -> Spec:
+    """Return the case with the values of study.reference put in."""
     for key, value in spec.reference.items():
         spec = with_value(spec, key, value)
     return replace(spec, reference={})
 
 
 class Normalised:
+    """A solver whose response is divided by that of the case's reference part, if there is one."""
+
     def __init__(self, spec: Spec, refinement: float, world: MPI.Comm) -> None:
         make = Quadrupoles if spec.by_quadrupoles else WaveElements
         self.part: Solver = make(spec, refinement, world)
         self.reference: Solver | None = make(reference_of(spec), refinement, world) if spec.reference else None
-        self._held: Response | None = None
+        self._cached_reference: Response | None = None
 
-    def respond(self, spec: Spec, places: Array, keys: list[Key]) -> Response:
-        own = self.part.respond(spec, places, keys)
+    def respond(self, spec: Spec, abscissae: Array, keys: list[Key]) -> Response:
+        """Return the ratio of the two responses, with its derivatives by the quotient rule."""
+        own = self.part.respond(spec, abscissae, keys)
         if self.reference is None:
             return own
 
         def is_shared(key: Key) -> bool:
+            """Say whether the reference part has this value too, and does not replace it."""
             return not any(key[: len(replaced)] == replaced for replaced in spec.reference)
 
-        other = self._held or self.reference.respond(
-            reference_of(spec), places, [key for key in keys if is_shared(key)]
+        other = self._cached_reference or self.reference.respond(
+            reference_of(spec), abscissae, [key for key in keys if is_shared(key)]
         )
         if not any(is_shared(unknown.key) for unknown in spec.resolved_unknowns):
-            self._held = other
+            self._cached_reference = other
         ratio, derivatives = own.values / other.values, own.derivatives / other.values[..., None]
         shared = np.repeat([is_shared(key) for key in keys], [parameter_count(spec, key) for key in keys]).astype(bool)
         derivatives[..., shared] -= (ratio / other.values)[..., None] * other.derivatives
-        return Response(ratio, derivatives, faint=own.faint)
+        return Response(ratio, derivatives, unresolved=own.unresolved)

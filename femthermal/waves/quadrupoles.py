@@ -22,22 +22,32 @@ from femthermal.physics.schedule import Schedule
 from femthermal.physics.terms.convection_radiation import STEFAN_BOLTZMANN
 from femthermal.waves.response import Response
 
-_MOST_LAYERS = 400
-_FAINT = 1e-4  # of the wave at the lit pole: a rod's series is summed to 1e-6 of that
+_MOST_LAYERS = 400  # that refinement gives a body; chosen by judgement, to bound the cost
+_LEAST_RESOLVED = 1e-4  # of the wave at the lit pole: a rod's series is summed to 1e-6 of that
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 @dataclass(frozen=True)
 class _Stack:
+    """The values that the quadrupoles depend on. They may carry a complex step."""
+
     conductivity: Array
+    """Each layer's conductivity, in W/(m K)."""
     capacity: Array
+    """Each layer's heat capacity, in J/(m^3 K)."""
     loss: Array
+    """The linearised loss coefficients of the heated face and of a slab's bottom, in W/(m^2 K)."""
     resistance: Array
+    """The contact resistance between each layer and the next, in m^2 K/W."""
     strength: Array
+    """The absorbed flux in W/m^2, or a flash's absorbed energy in J/m^2, as one entry."""
     initial: Array
+    """The initial temperature in K, as one entry."""
 
 
 class Quadrupoles:
+    """The solver that cuts a slab or a rod into uniform layers, and solves those in the Laplace domain."""
+
     def __init__(self, spec: Spec, refinement: float, world: MPI.Comm) -> None:
         geometry, study = spec.geometry, spec.study
         self.is_rod = geometry.kind == "rod"
@@ -57,7 +67,7 @@ class Quadrupoles:
         self.unknowns = len(self.bodies)
 
     def _stack(self, spec: Spec) -> _Stack:
-        """Each layer has the mean of the properties over its thickness, at the initial temperature."""
+        """Evaluate a case on the layers. Each has the mean properties of its thickness, at the initial temperature."""
         kelvin = np.array([spec.bodies[self.bodies[0]].initial_temperature])
         conductivity, capacity = np.zeros((2, len(self.bodies)), complex)
         depths = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (_POINTS + 1) / 2
@@ -70,12 +80,12 @@ class Quadrupoles:
             )
         loss = np.zeros(2, complex)
         for entry in spec.boundaries.values():
-            film = (entry.convection or 0.0) + 4 * STEFAN_BOLTZMANN * kelvin[0] ** 3 * (entry.emissivity or 0.0)
-            loss[list({int(surface == "bottom") for surface in entry.surfaces})] += film
+            coefficient = (entry.convection or 0.0) + 4 * STEFAN_BOLTZMANN * kelvin[0] ** 3 * (entry.emissivity or 0.0)
+            loss[list({int(surface == "bottom") for surface in entry.surfaces})] += coefficient
         resistance = np.zeros(len(self.bodies) - 1, complex)
         for contact in spec.contacts.values():
-            place = next(n for n in range(len(resistance)) if set(self.bodies[n : n + 2]) == set(contact.between))
-            resistance[place] = contact.resistance or 1 / (contact.conductance or 1e-12)  # type: ignore[operator]
+            index = next(n for n in range(len(resistance)) if set(self.bodies[n : n + 2]) == set(contact.between))
+            resistance[index] = contact.resistance or 1 / (contact.conductance or 1e-12)  # type: ignore[operator]
         (source,) = spec.sources.values()
         assert isinstance(source, Flux | Flash)
         strength = evaluate(source.energy if isinstance(source, Flash) else source.flux, {}) * evaluate(
@@ -88,6 +98,7 @@ class Quadrupoles:
     def _transfer(
         self, spec: Spec, stack: _Stack, sensor: Sensor, s: Array, derivatives: bool
     ) -> layers.TransferFunction:
+        """Return the transfer function from the absorbed flux to a sensor, at the Laplace variables `s` in 1/s."""
         uniform = layers.Layers(self.edges, stack.conductivity.real, stack.capacity.real)
         depth = float(np.clip(spec.geometry.depth_of(np.array(sensor.xyz)), 0, self.edges[-1]))
         if not self.is_rod:
@@ -118,17 +129,18 @@ class Quadrupoles:
             **options,
         )
 
-    def respond(self, spec: Spec, places: Array, keys: list[Key]) -> Response:
+    def respond(self, spec: Spec, abscissae: Array, keys: list[Key]) -> Response:
+        """Evaluate the transfer functions at s = i w, or invert their Laplace transforms for a history."""
         stack = self._stack(spec)
         others = [self._stack(other) for other in each_perturbed(spec, keys)]
-        by = {
+        by = {  # the derivatives of each field of the stack, (entry, parameter)
             field.name: np.array([derivative(getattr(other, field.name)) for other in others])
             .reshape(len(others), len(getattr(stack, field.name)))
             .T
             for field in fields(_Stack)
         }
-        strength, pulses = stack.strength[0].real, _pulses(spec, places)
-        s = np.concatenate([pulse.s for pulse, _ in pulses]) if spec.transient else 2j * np.pi * places
+        strength, pulses = stack.strength[0].real, _pulses(spec, abscissae)
+        s = np.concatenate([pulse.s for pulse, _ in pulses]) if spec.transient else 2j * np.pi * abscissae
         columns = []
         for sensor in spec.sensors.values():
             transfer = self._transfer(spec, stack, sensor, s, bool(keys))
@@ -142,16 +154,16 @@ class Quadrupoles:
                     [energy * pulse(part) for (pulse, energy), part in zip(pulses, parts, strict=True)], axis=0
                 )
             columns.append(column)
-        stacked = np.reshape(columns, (len(columns), len(places), 1 + len(others)))
-        faint = None
+        stacked = np.reshape(columns, (len(columns), len(abscissae), 1 + len(others)))
+        unresolved = None
         if self.is_rod and spec.harmonic:
             at_surface = strength / np.abs(np.sqrt(s * stack.conductivity[0] * stack.capacity[0]) + stack.loss[0])
-            faint = np.abs(stacked[..., 0]) < _FAINT * at_surface
-        return Response(stacked[..., 0], stacked[..., 1:], float(stack.initial[0].real), by["initial"][0], faint)
+            unresolved = np.abs(stacked[..., 0]) < _LEAST_RESOLVED * at_surface
+        return Response(stacked[..., 0], stacked[..., 1:], float(stack.initial[0].real), by["initial"][0], unresolved)
 
 
 def _pulses(spec: Spec, times: Array) -> list[tuple[Inversion, float]]:
-    """Each span of heating, and its energy for unit strength."""
+    """List the Laplace inversion of each span of heating, with its energy for unit strength."""
     (source,) = spec.sources.values()
     if not spec.transient:
         return []

@@ -1,4 +1,4 @@
-"""What a study without time steps gives."""
+"""The result of a study without time steps, and the protocol of its solvers."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,21 +9,24 @@ from femthermal.case.spec import Key, Spec
 
 @dataclass(frozen=True)
 class Response:
-    """By sensor, then by frequency or time: the complex amplitude, or the rise over `initial`, in kelvin."""
+    """The sensors' response to the heating, with its derivatives."""
 
     values: Array
+    """The complex amplitude, or the rise over `initial`, in K, (sensor, frequency or time)."""
     derivatives: Array
-    """With a last axis for the parameters."""
+    """The derivatives of `values`, (sensor, frequency or time, parameter)."""
     initial: float = 0.0
+    """The initial temperature of a history, in K."""
     initial_derivatives: Array | float = 0.0
-    faint: Mask | None = None
-    """Where a wave is too weak, beside that at the heated surface, for the method to resolve it."""
+    unresolved: Mask | None = None
+    """The entries of `values` that are too weak, beside the wave at the heated surface, for the method to resolve."""
 
 
 class Solver(Protocol):
-    """It holds its mesh or its layers, whatever values it is then given."""
+    """A solver that keeps its mesh or its layers, whatever values it is then given."""
 
     unknowns: int
+    """The number of its nodes or layers."""
 
-    def respond(self, spec: Spec, places: Array, keys: list[Key]) -> Response:
-        """At these frequencies or times, with derivatives by the parameters behind `keys`."""
+    def respond(self, spec: Spec, abscissae: Array, keys: list[Key]) -> Response:
+        """Solve at these frequencies in Hz or times in s, with derivatives by the parameters behind `keys`."""
