@@ -1,1 +1,1 @@
-"""Closed-form solutions. They import nothing else from the package."""
+"""Closed-form and semi-analytic solutions. Of the rest of the package they import only the array types."""

@@ -12,16 +12,16 @@ _LARGE = 1e7
 
 
 @dataclass(frozen=True)
-class Shells:
-    """Ratios for z of shape (2, ...), the outer face and then the inner. The order is the last axis."""
+class BesselRatios:
+    """The ratios for z of shape (2, ...), the outer face and then the inner. The order is the last axis."""
 
     growing: Array  # z I'(z) / I(z) at both faces
     decaying: Array  # z K'(z) / K(z) at both faces
     decay: Array  # K(outer) / K(inner)
 
 
-def by_recurrence(orders: Array, z: Array) -> Shells:
-    """The ratios at ascending whole orders, to rounding error, for Re z > 0."""
+def by_recurrence(orders: Array, z: Array) -> BesselRatios:
+    """Return the ratios at ascending integer orders, to rounding error, for Re z > 0."""
     column = {int(order): index for index, order in enumerate(orders)}
     top = max(column)
     square = z * z
@@ -45,11 +45,11 @@ def by_recurrence(orders: Array, z: Array) -> Shells:
             decaying[column[m]], decay[column[m]] = m - ratio, across
         across = across * radii * ratio[0] / ratio[1]
         ratio = 2 * (m + 1) + square / ratio
-    return Shells(np.moveaxis(growing, 0, -1), np.moveaxis(decaying, 0, -1), np.moveaxis(decay, 0, -1))
+    return BesselRatios(np.moveaxis(growing, 0, -1), np.moveaxis(decaying, 0, -1), np.moveaxis(decay, 0, -1))
 
 
-def by_expansion(orders: Array, z: Array) -> Shells:
-    """The ratios at large real orders m, by Debye's expansion, with an error of order 1 / m^3.
+def by_expansion(orders: Array, z: Array) -> BesselRatios:
+    """Return the ratios at large real orders m, by Debye's expansion, with an error of order 1 / m^3.
 
     It fails near the turning points z = +-i m.
     """
@@ -60,7 +60,7 @@ def by_expansion(orders: Array, z: Array) -> Shells:
     amplitude = (u_even - u_odd) / np.sqrt(root)
     radii = np.abs(z[1] / z[0])[..., None]
     exponent = root[1] - root[0] + orders * np.log(radii * (orders + root[0]) / (orders + root[1]))
-    return Shells(
+    return BesselRatios(
         growing=root * (v_even + v_odd) / (u_even + u_odd),
         decaying=-root * (v_even - v_odd) / (u_even - u_odd),
         decay=amplitude[0] / amplitude[1] * np.exp(exponent),
@@ -68,8 +68,9 @@ def by_expansion(orders: Array, z: Array) -> Shells:
 
 
 def _top_ratio(order: int, z: Array) -> Array:
-    """z I[order + 1] / I[order]: a continued fraction converges fast wherever I would underflow."""
+    """Return z I[order + 1] / I[order], by a continued fraction wherever I would underflow."""
     square = z * z
+    # The recurrence starts this far above the order, so that the error of its first guess has died away.
     start = order + 20 + order // 50
     ratio = square / (start + 0.5 + np.sqrt((start + 1.5) ** 2 + square))
     for m in range(start, order, -1):
@@ -81,7 +82,7 @@ def _top_ratio(order: int, z: Array) -> Array:
 
 
 def _scaled_k(order: int, z: Array) -> Array:
-    """K(z) exp(z)."""
+    """Return K(z) exp(z)."""
     large = np.abs(z) > _LARGE
     values = kve(order, np.where(large, 1.0, z))
     values[large] = np.sqrt(np.pi / (2 * z[large])) * (1 + (4 * order**2 - 1) / (8 * z[large]))

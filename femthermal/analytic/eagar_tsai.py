@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from femthermal.arrays import Array
 
+# The quadrature's constants were chosen by judgement. The relative error of 1e-6 stated below depends on them.
 _NEGLIGIBLE = 20.0  # drop in the integrand's logarithm at which the range ends
-_PANELS = 48
-_BATCH = 256
+_LOG_AGE_RANGE = 60  # how far the range first reaches below ln(age) = 0, or below its upper end if that is less
+_BRACKETING_PASSES, _BRACKETING_INTERVALS = 4, 32
+_PANELS, _GAUSS_POINTS = 48, 8
+_BATCH = 256  # points that are integrated at once, to bound the memory
 
 
 def moving_beam_rise(
@@ -26,7 +29,7 @@ def moving_beam_rise(
     capacity: float,
     time: float = math.inf,
 ) -> Array:
-    """The rise in K at points x ahead of the beam's centre, y beside it and `depth` under it, in m.
+    """Return the rise in K at points x ahead of the beam's centre, y beside it and `depth` under it, in m.
 
     The flux 2 P / (pi w^2) exp(-2 r^2 / w^2), with P in W and w the `radius`, has moved along +x at
     `speed` v in m/s for `time` t in s, over a surface that is otherwise insulated. With k in
@@ -50,28 +53,28 @@ def moving_beam_rise(
         for first in range(0, len(integrals), _BATCH):
             batch = slice(first, first + _BATCH)
             integrand = partial(_log_integrand, points[:, batch], speed / (rate * radius))
-            integrals[batch] = _integrate_hump(integrand, np.minimum(last[batch], 0) - 60, last[batch])
+            integrals[batch] = _integrate_peak(integrand, np.minimum(last[batch], 0) - _LOG_AGE_RANGE, last[batch])
     return absorbed_power / (2 * math.pi**1.5 * conductivity * radius) * integrals.reshape(coordinates[0].shape)
 
 
 def _log_integrand(points: Array, peclet: float, log_age: Array) -> Array:
-    """The integrand per unit of ln(age), with lengths in radii and age = 4 D tau / w^2."""
+    """Return the logarithm of the integrand per unit of ln(age), with lengths in radii and age = 4 D tau / w^2."""
     x, y, depth = points
     age = np.exp(log_age)
     spread = age + 0.5
     return log_age / 2 - np.log(spread) - ((x + peclet * age) ** 2 + y**2) / spread - depth**2 / age
 
 
-def _integrate_hump(logarithm: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """Integrate exp(logarithm) for each row, between limits given as columns."""
-    # Far behind a fast beam the hump is very narrow, so close in on it before placing the nodes.
-    for _ in range(4):
-        step = (upper - lower) / 32
-        values = logarithm(lower + step * np.arange(33))
-        counts = values >= values.max(axis=1, keepdims=True) - _NEGLIGIBLE
-        lower = lower + step * np.maximum(counts.argmax(axis=1, keepdims=True) - 1, 0)
-        upper = upper - step * np.maximum(counts[:, ::-1].argmax(axis=1, keepdims=True) - 1, 0)
-    nodes, weights = np.polynomial.legendre.leggauss(8)
+def _integrate_peak(logarithm: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
+    """Integrate exp(logarithm) by composite Gauss-Legendre quadrature, between limits of shape (points, 1)."""
+    # Far behind a fast beam the peak is very narrow, so bracket it before placing the nodes.
+    for _ in range(_BRACKETING_PASSES):
+        step = (upper - lower) / _BRACKETING_INTERVALS
+        values = logarithm(lower + step * np.arange(_BRACKETING_INTERVALS + 1))
+        significant = values >= values.max(axis=1, keepdims=True) - _NEGLIGIBLE
+        lower = lower + step * np.maximum(significant.argmax(axis=1, keepdims=True) - 1, 0)
+        upper = upper - step * np.maximum(significant[:, ::-1].argmax(axis=1, keepdims=True) - 1, 0)
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     offsets = (np.arange(_PANELS)[:, None] + (nodes + 1) / 2).ravel()
     width = (upper - lower) / _PANELS
     return (width * np.exp(logarithm(lower + width * offsets))) @ np.tile(weights / 2, _PANELS)

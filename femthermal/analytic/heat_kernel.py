@@ -12,6 +12,28 @@ from femthermal.arrays import Array
 
 
 @dataclass(frozen=True)
+class FitSettings:
+    """The bounds and thresholds of the fit, chosen by judgement. They decide what counts as determined."""
+
+    lower: tuple[float, float] = (1e-3, 1e-10)
+    """The lower bounds on x_l / x_s and on g."""
+    upper: tuple[float, float] = (1.0, 100.0)
+    starting_depths: tuple[float, ...] = (0.1, 0.5, 0.9)
+    """The values of x_l / x_s from which the fit is restarted, each with the best g of a logarithmic scan."""
+    least_noise: float = 1e-4
+    """The least noise that is estimated from the residuals, as a fraction of the largest rise."""
+    on_bound: float = 1e-3
+    """A parameter whose logarithm is this near to a bound counts as lying on it."""
+    least_sensitivity: float = 1e-8
+    """A smaller sensitivity to a parameter's logarithm, as a fraction of the largest rise, counts as none."""
+    largest_error: float = 0.5
+    """A parameter is determined only if its relative standard error is below this."""
+
+
+FIT = FitSettings()
+
+
+@dataclass(frozen=True)
 class HeatKernel:
     """The rise C(t) G(x, t) at a depth x under a layer (u), a coupling zone (d) and a substrate (s):
 
@@ -45,23 +67,23 @@ class HeatKernel:
             raise ValueError("coupling_depth must be positive, and at most layer_thickness.")
 
     def rise(self, depths: ArrayLike, times: ArrayLike, surface_times: ArrayLike, surface_rises: ArrayLike) -> Array:
-        """The rise in K at depths (m) and times (s since heating began), broadcast together.
+        """Return the rise in K at depths (m) and times (s since heating began), broadcast together.
 
         The surface history is interpolated linearly, and held beyond its ends. Times <= 0 give 0.
         """
         x, t = np.broadcast_arrays(np.asarray(depths, dtype=float), np.asarray(times, dtype=float))
-        clock = np.asarray(surface_times, dtype=float)
+        history_times = np.asarray(surface_times, dtype=float)
         if (x < 0).any():
             raise ValueError("depths must not be negative.")
-        if (np.diff(clock) <= 0).any():
+        if (np.diff(history_times) <= 0).any():
             raise ValueError("The times of the surface history must increase.")
         elapsed = np.where(t > 0, t, self.heating_time)
         heated = np.minimum(elapsed, self.heating_time)
-        surface = np.interp(heated, clock, np.asarray(surface_rises, dtype=float))
+        surface = np.interp(heated, history_times, np.asarray(surface_rises, dtype=float))
         return np.where(t > 0, surface * self._kernel(x, elapsed) / self._kernel(np.zeros(()), heated), 0.0)
 
     def _kernel(self, x: Array, t: Array) -> Array:
-        """G sqrt(4 pi D_u)."""
+        """Return G sqrt(4 pi D_u)."""
         x_l, x_s = self.coupling_depth, self.layer_thickness
         root_u = math.sqrt(self.layer_diffusivity)
         root_d = math.sqrt(self.coupling * (self.reference_diffusivity or self.substrate_diffusivity))
@@ -92,12 +114,14 @@ class FittedParameter:
     """A fitted parameter. It is not determined if it ends on a bound, or its error exceeds half of it."""
 
     value: float
-    standard_error: float  # infinite if the records are blind to the parameter
+    standard_error: float  # infinite if the records are insensitive to the parameter
     determined: bool
 
 
 @dataclass(frozen=True)
 class KernelFit:
+    """The result of fitting the heat kernel to temperature histories."""
+
     model: HeatKernel  # with the fitted values
     coupling_depth: FittedParameter
     coupling: FittedParameter
@@ -133,25 +157,27 @@ def fit_heat_kernel(
         return model(logs).rise(depths, times, surface_times, surface_rises) - rises
 
     # The misfit has plateaus in g and a kink where x_l passes a sensor, so one start is not enough.
-    lower, upper = np.log([1e-3, 1e-10]), np.log([1.0, 100.0])
+    lower, upper = np.log(FIT.lower), np.log(FIT.upper)
     starts = [np.clip(np.log([start.coupling_depth / start.layer_thickness, start.coupling]), lower, upper)]
-    for share in (0.1, 0.5, 0.9):
-        row = [np.log([share, g]) for g in np.logspace(-9, 1, 21)]
+    for fraction in FIT.starting_depths:
+        row = [np.log([fraction, g]) for g in np.logspace(-9, 1, 21)]
         starts.append(min(row, key=lambda logs: float(np.sum(residuals(logs) ** 2))))
     fits = [least_squares(residuals, logs, jac="3-point", bounds=(lower, upper)) for logs in starts]
     best = min(fits, key=lambda fit: fit.cost)
 
     largest = np.abs(rises).max()
-    sigma = noise or max(math.sqrt(2 * best.cost / (len(rises) - 2)), 1e-4 * largest)
-    on_bound = np.minimum(best.x - lower, upper - best.x) < 1e-3
+    sigma = noise or max(math.sqrt(2 * best.cost / (len(rises) - 2)), FIT.least_noise * largest)
+    on_bound = np.minimum(best.x - lower, upper - best.x) < FIT.on_bound
     fitted = model(best.x)
 
     def estimate(index: int, value: float) -> FittedParameter:
         # Only the part of a parameter's effect that the other cannot imitate determines it.
-        own, other = best.jac[:, index], best.jac[:, [1 - index]]
-        distinct = float(np.linalg.norm(own - other @ np.linalg.lstsq(other, own, rcond=None)[0]))
-        relative = sigma / distinct if distinct > 1e-8 * largest else math.inf
-        return FittedParameter(value, float(value * relative), bool(relative < 0.5 and not on_bound[index]))
+        column, other = best.jac[:, index], best.jac[:, [1 - index]]
+        distinct = float(np.linalg.norm(column - other @ np.linalg.lstsq(other, column, rcond=None)[0]))
+        relative = sigma / distinct if distinct > FIT.least_sensitivity * largest else math.inf
+        return FittedParameter(
+            value, float(value * relative), bool(relative < FIT.largest_error and not on_bound[index])
+        )
 
     return KernelFit(
         fitted,

@@ -9,7 +9,7 @@ from femthermal.arrays import Array
 
 _EXPONENT = 23.0  # each error of the quadrature is about exp(-23), times a modest factor
 _TILT = 0.9  # rad by which the contour's asymptotes lean past the imaginary axis
-_INSTANT = 1e-14  # share of the pulse below which a time since its end is rounding error
+_INSTANT = 1e-14  # fraction of the pulse below which a time since its end is rounding error
 
 
 class Inversion:
@@ -21,8 +21,8 @@ class Inversion:
     function H at `s` and call the inversion on it: K/(W/m^2) becomes K/(J/m^2). H must be real for
     real s and singular only on the negative real axis, as in any problem of conduction.
 
-    The integral is a trapezoidal sum along a hyperbola, whose points grow in number only with the
-    logarithm of the span of times.
+    This Bromwich integral is a trapezoidal sum along a hyperbolic contour, whose points grow in number
+    only with the logarithm of the span of times.
     """
 
     def __init__(self, times: ArrayLike, duration: float = 0.0) -> None:
@@ -48,7 +48,7 @@ class Inversion:
 
 
 def _pulse_kernel(times: Array, duration: float) -> tuple[Array, Array]:
-    """Contour points, and the matrix that sums over them, for positive times."""
+    """Return the contour's points, and the matrix of shape (times, points) that sums over them, for positive times."""
     since_end = times - duration
     ended = since_end > _INSTANT * duration
     lags = np.where(ended, since_end, times)
@@ -61,7 +61,7 @@ def _pulse_kernel(times: Array, duration: float) -> tuple[Array, Array]:
 
 
 def _hyperbola(first: float, last: float) -> tuple[Array, Array]:
-    """The upper half of s = size (1 + sin(i u - tilt)), and weights that count both halves.
+    """Return points on the upper half of s = size (1 + sin(i u - tilt)), and weights that count both halves.
 
     The step, the size and the reach in turn bound the errors from the singularities on the left,
     from the growth of exp(s t) on the right at the last time, and from truncation at the first.

@@ -30,7 +30,7 @@ class Layers:
                 raise ValueError(f"{name} needs one positive value for each layer.")
 
     def snap(self, depth: float) -> float:
-        """The depth, moved onto an edge if only rounding parts the two."""
+        """Return the depth, moved onto an edge if only rounding parts the two."""
         nearest = self.edges[np.abs(self.edges - depth).argmin()]
         if abs(nearest - depth) <= 1e-12 * self.edges[-1]:
             return float(nearest)
@@ -39,7 +39,7 @@ class Layers:
         return depth
 
     def cut(self, depth: float) -> tuple["Layers", Array]:
-        """The same stack with an edge at the depth, and the original layer of each of its layers."""
+        """Return the same stack with an edge at the depth, and the index of the original layer of each new layer."""
         edges = np.union1d(self.edges, [depth])
         parent = np.searchsorted(self.edges, edges[:-1], side="right") - 1
         return Layers(edges, self.conductivity[parent], self.capacity[parent]), parent
@@ -61,7 +61,7 @@ class TransferFunction:
 
 
 def layer_edges(thickness: float, count: int, graded: bool) -> Array:
-    """Depths of the faces of `count` layers: equal, or as 1:2:...:N from the outside in."""
+    """Return the depths of the faces of `count` layers, which are equal, or graded as 1:2:...:N from the outside in."""
     if count < 1 or not thickness > 0:
         raise ValueError("There must be at least one layer, and a positive thickness.")
     steps = np.arange(count + 1.0)
@@ -70,7 +70,7 @@ def layer_edges(thickness: float, count: int, graded: bool) -> Array:
 
 
 def laplace_points(s: ArrayLike) -> Array:
-    """Values of the Laplace variable, 1/s, as a complex vector clear of the poles of diffusion."""
+    """Return values of the Laplace variable, in 1/s, as a complex vector. Refuse those where diffusion has poles."""
     points = np.asarray(s, dtype=complex).ravel()
     if not np.isfinite(points).all() or ((points.imag == 0) & (points.real <= 0)).any():
         raise ValueError("s must be finite, and neither zero nor on the negative real axis.")

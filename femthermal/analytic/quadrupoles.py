@@ -9,7 +9,7 @@ from femthermal.arrays import Array
 
 @dataclass(frozen=True)
 class QuadrupoleChain:
-    """Links from the surface inwards along axis 0, each reciprocal (a d - b c = scale^2), with
+    """Quadrupoles in series, from the surface inwards along axis 0. Each is reciprocal (a d - b c = scale^2), with
 
         scale (T, F)_top = [[a, b], [c, d]] (T, F)_bottom,
 
@@ -24,8 +24,8 @@ class QuadrupoleChain:
 
 
 @dataclass(frozen=True)
-class Field:
-    """Temperature and inward flow at the two faces of each link."""
+class ChainField:
+    """The temperature and the inward flow at the two faces of each link, with the links along axis 0."""
 
     top: Array
     bottom: Array
@@ -33,36 +33,36 @@ class Field:
     bottom_flow: Array
 
 
-def solve_chain(chain: QuadrupoleChain, losses: tuple[float, float], sensor: int) -> tuple[Field, Field]:
-    """The fields of a unit source at the surface, and of one at face number `sensor`.
+def solve_chain(chain: QuadrupoleChain, losses: tuple[float, float], sensor: int) -> tuple[ChainField, ChainField]:
+    """Return the forward field, of a unit source at the surface, and the adjoint one, of one at face `sensor`.
 
-    The ends lose F = loss T. By reciprocity, the second field at the surface is the sensor's
-    reading, and its products with the first give the reading's derivatives.
+    The ends lose F = loss T. By reciprocity, the adjoint field at the surface is the sensor's response, and its
+    products with the forward field give the response's derivatives.
     """
     count = len(chain.a)
-    inwards = np.empty((count + 1, *chain.a.shape[1:]), dtype=complex)
-    falls = np.empty_like(inwards[1:])
-    inwards[count] = losses[1]
+    admittance_in = np.empty((count + 1, *chain.a.shape[1:]), dtype=complex)
+    ratio_down = np.empty_like(admittance_in[1:])
+    admittance_in[count] = losses[1]
     for i in reversed(range(count)):
-        inverse = 1 / (chain.a[i] + chain.b[i] * inwards[i + 1])
-        inwards[i] = (chain.c[i] + chain.d[i] * inwards[i + 1]) * inverse
-        falls[i] = chain.scale[i] * inverse
+        inverse = 1 / (chain.a[i] + chain.b[i] * admittance_in[i + 1])
+        admittance_in[i] = (chain.c[i] + chain.d[i] * admittance_in[i + 1]) * inverse
+        ratio_down[i] = chain.scale[i] * inverse
 
-    outwards = np.empty_like(inwards[: sensor + 1])
-    climbs = np.empty_like(outwards[1:])
-    outwards[0] = losses[0]
+    admittance_out = np.empty_like(admittance_in[: sensor + 1])
+    ratio_up = np.empty_like(admittance_out[1:])
+    admittance_out[0] = losses[0]
     for i in range(sensor):
-        inverse = 1 / (chain.d[i] + chain.b[i] * outwards[i])
-        outwards[i + 1] = (chain.c[i] + chain.a[i] * outwards[i]) * inverse
-        climbs[i] = chain.scale[i] * inverse
+        inverse = 1 / (chain.d[i] + chain.b[i] * admittance_out[i])
+        admittance_out[i + 1] = (chain.c[i] + chain.a[i] * admittance_out[i]) * inverse
+        ratio_up[i] = chain.scale[i] * inverse
 
-    def field(source: int) -> Field:
-        peak = 1 / (inwards[source] + outwards[source])[None]
-        above = np.cumprod(np.concatenate([peak, climbs[:source][::-1]]), axis=0)[::-1]
-        below = np.cumprod(np.concatenate([peak, falls[source:]]), axis=0)
+    def field(source: int) -> ChainField:
+        peak = 1 / (admittance_in[source] + admittance_out[source])[None]
+        above = np.cumprod(np.concatenate([peak, ratio_up[:source][::-1]]), axis=0)[::-1]
+        below = np.cumprod(np.concatenate([peak, ratio_down[source:]]), axis=0)
         rise = np.concatenate([above[:-1], below])
-        up, down = -outwards[: source + 1] * above, inwards[source:] * below
-        return Field(rise[:-1], rise[1:], np.concatenate([up[:-1], down[:-1]]), np.concatenate([up[1:], down[1:]]))
+        up, down = -admittance_out[: source + 1] * above, admittance_in[source:] * below
+        return ChainField(rise[:-1], rise[1:], np.concatenate([up[:-1], down[:-1]]), np.concatenate([up[1:], down[1:]]))
 
-    heated = field(0)
-    return heated, field(sensor) if sensor else heated
+    forward = field(0)
+    return forward, field(sensor) if sensor else forward

@@ -48,26 +48,27 @@ def slab_response(
     )
     edge = int(np.searchsorted(stack.edges, depth))
     sensor = int(np.clip(2 * edge - (not below), 0, len(chain.a)))
-    heated, sensed = solve_chain(chain, losses, sensor)
+    forward, adjoint = solve_chain(chain, losses, sensor)
     if not derivatives:
-        return TransferFunction(sensed.top[0])
+        return TransferFunction(adjoint.top[0])
 
     # With T and G the two fields, total = int (k T'G' + s c T G) dx and stored = int s c T G dx.
     # The difference of the two terms is constant through a layer.
-    total = (heated.top_flow * sensed.top - heated.bottom_flow * sensed.bottom)[::2]
-    flows = heated.top_flow * sensed.top_flow
-    stored = (total + thickness * (points * c * (heated.top * sensed.top)[::2] - flows[::2] / k)) / 2
-    firsts = np.searchsorted(parent, np.arange(count))
+    total = (forward.top_flow * adjoint.top - forward.bottom_flow * adjoint.bottom)[::2]
+    flows = forward.top_flow * adjoint.top_flow
+    stored = (total + thickness * (points * c * (forward.top * adjoint.top)[::2] - flows[::2] / k)) / 2
+    first_sublayers = np.searchsorted(parent, np.arange(count))
     return TransferFunction(
-        sensed.top[0],
-        by_conductivity=np.add.reduceat((stored - total) / k, firsts).T,
-        by_capacity=np.add.reduceat(-stored / c, firsts).T,
-        by_loss=-np.column_stack([heated.top[0] * sensed.top[0], heated.bottom[-1] * sensed.bottom[-1]]),
+        adjoint.top[0],
+        by_conductivity=np.add.reduceat((stored - total) / k, first_sublayers).T,
+        by_capacity=np.add.reduceat(-stored / c, first_sublayers).T,
+        by_loss=-np.column_stack([forward.top[0] * adjoint.top[0], forward.bottom[-1] * adjoint.bottom[-1]]),
         by_resistance=flows[1::2][interfaces].T,
     )
 
 
 def _interleave(of_layers: Array, of_contacts: Array | float) -> Array:
+    """Return one coefficient of the chain, whose links are layers and contact resistances in turn."""
     links = np.empty((2 * len(of_layers) - 1, of_layers.shape[1]), dtype=complex)
     links[::2], links[1::2] = of_layers, of_contacts
     return links

@@ -22,12 +22,15 @@ CASE_COMMANDS = ("run", "fit", "check", "converge", "sweep")
 
 
 class _Version(argparse.Action):
+    """The --version option, which looks the version up only when it is asked for."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         print(f"femthermal {metadata.version('femthermal')}")
         parser.exit()
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser of all commands."""
     main = argparse.ArgumentParser(
         prog="femthermal",
         description="Thermal simulation and inverse analysis of surface treatments.",

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from femthermal.case.case import Case, load
 from femthermal.case.keys import parse_value
-from femthermal.cli.importing import for_good
+from femthermal.cli.importing import gc_frozen
 from femthermal.cli.launcher import Say
 from femthermal.errors import CaseError, SolveError
 from femthermal.output.result import Result
-from femthermal.report.headline import Sheet, answer
+from femthermal.report.headline import DisplayTable, answer
 from femthermal.runtime.parallel import WORLD, together
 
 if TYPE_CHECKING:
@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 
 
 def _assignments(texts: list[str], option: str, example: str) -> dict[str, str]:
+    """Split the KEY=VALUE texts that were given for an option."""
     if malformed := [text for text in texts if not text.partition("=")[0].strip() or "=" not in text]:
         raise CaseError(*(f'{option} {text}: write it like {option} "{example}", in quotes.' for text in malformed))
     return {key.strip(): value.strip() for key, _, value in (text.partition("=") for text in texts)}
 
 
 def _case(arguments: Namespace) -> Case:
+    """Load the case file, with the values of --set."""
     values: dict[str, Any] = {
         key: parse_value(text)
         for key, text in _assignments(arguments.set, "--set", "sources.laser.power=900 W").items()
@@ -37,50 +39,52 @@ def _options(arguments: Namespace) -> "Options":
     return Options(output, arguments.overwrite, arguments.resume, not arguments.no_report, arguments.quiet)
 
 
-def _tell(result: Result, arguments: Namespace, say: Say) -> int:
+def _print_result(result: Result, arguments: Namespace, say: Say) -> int:
+    """Print the headline numbers, the warnings and where the files are, and return the exit status."""
     if not arguments.quiet:
         explanation = result.summary.get("groups", {}).get("explanation", "")
-        texts = [result.summary["title"], *(sheet.text() for sheet in answer(result)), explanation]
+        texts = [result.summary["title"], *(table.text() for table in answer(result)), explanation]
         say("\n\n".join(filter(None, texts)) + "\n")
     for warning in result.warnings:
         say(warning, warning=True)
-    places = {
+    outputs = {
         "Report": "report.html",
         "Pictures": "pictures",
         "ParaView": "fields.pvd",
         "Table": "sweep.csv",
         "Numbers": "summary.json",
     }
-    for label, name in places.items():
+    for label, name in outputs.items():
         if not arguments.quiet and (result.folder / name).exists():
             say(f"{label + ':':10}{result.folder / name}")
     return 0
 
 
 def run(arguments: Namespace, say: Say) -> int:
-    with for_good():
+    with gc_frozen():
         case = _case(arguments)
         from femthermal.jobs import running
 
-    return _tell(running.run(case, _options(arguments)), arguments, say)
+    return _print_result(running.run(case, _options(arguments)), arguments, say)
 
 
 def fit(arguments: Namespace, say: Say) -> int:
-    with for_good():
+    with gc_frozen():
         case = _case(arguments)
         from femthermal.jobs import fitting
 
-    return _tell(fitting.fit(case, _options(arguments)), arguments, say)
+    return _print_result(fitting.fit(case, _options(arguments)), arguments, say)
 
 
 def converge(arguments: Namespace, say: Say) -> int:
     case = _case(arguments)
     from femthermal.jobs import converging
 
-    return _tell(converging.converge(case, _options(arguments)), arguments, say)
+    return _print_result(converging.converge(case, _options(arguments)), arguments, say)
 
 
-def _listed(key: str, text: str) -> list[Any]:
+def _parse_list(key: str, text: str) -> list[Any]:
+    """Parse the comma-separated values of one --vary."""
     values = parse_value(f"[{text}]")
     if not isinstance(values, list):
         values = [parse_value(part.strip()) for part in text.split(",")]
@@ -95,13 +99,14 @@ def _listed(key: str, text: str) -> list[Any]:
 
 def sweep(arguments: Namespace, say: Say) -> int:
     case, texts = _case(arguments), _assignments(arguments.vary, "--vary", "sources.laser.power=40 W,60 W")
-    varied = {key: _listed(key, text) for key, text in texts.items()}
+    varied = {key: _parse_list(key, text) for key, text in texts.items()}
     from femthermal.jobs import sweeping
 
-    return _tell(sweeping.sweep(case, varied, arguments.map, _options(arguments)), arguments, say)
+    return _print_result(sweeping.sweep(case, varied, arguments.map, _options(arguments)), arguments, say)
 
 
 def check(arguments: Namespace, say: Say) -> int:
+    """Print the case's description and any Taylor tests. Raise SolveError if one of those fails."""
     case = _case(arguments)
     from femthermal.jobs import checking
 
@@ -121,7 +126,9 @@ def check(arguments: Namespace, say: Say) -> int:
         if rows:
             say(
                 "\n"
-                + Sheet("Taylor test", ["", "order", "against a difference", "against the tangent", ""], rows).text()
+                + DisplayTable(
+                    "Taylor test", ["", "order", "against a difference", "against the tangent", ""], rows
+                ).text()
             )
         if checked.picture:
             say(f"Picture: {checked.picture}")

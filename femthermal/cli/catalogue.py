@@ -1,4 +1,4 @@
-"""`new` and `materials`: what ships with femthermal."""
+"""The `new` and `materials` commands, which list and copy the demos and show the material library."""
 
 import shutil
 import tomllib
@@ -9,20 +9,22 @@ from femthermal.case.material_library import library_entry, library_names, libra
 from femthermal.case.spelling import suggestion
 from femthermal.cli.launcher import Say
 from femthermal.errors import CaseError
-from femthermal.report.headline import Sheet
+from femthermal.report.headline import DisplayTable
 from femthermal.runtime.parallel import WORLD, on_root
 
 _PACKAGE = Path(__file__).parents[1]
 
 
-def _shelf(name: str) -> Path:
-    """Inside an installed package; beside it in a checkout."""
+def _shipped_folder(name: str) -> Path:
+    """Return a data folder, which lies inside an installed package but beside the package in a checkout."""
     return _PACKAGE / name if (_PACKAGE / name).is_dir() else _PACKAGE.parent / name
 
 
 def demos() -> dict[str, Path]:
-    """Each is a folder with a case file of the same name, and perhaps more."""
-    return {path.stem: path for path in sorted(_shelf("demos").glob("*/*.toml")) if path.stem == path.parent.name}
+    """Return each demo's main case file by name. A demo is a folder that holds a case file of the same name."""
+    return {
+        path.stem: path for path in sorted(_shipped_folder("demos").glob("*/*.toml")) if path.stem == path.parent.name
+    }
 
 
 def _read(case: Path) -> dict:
@@ -30,9 +32,10 @@ def _read(case: Path) -> dict:
 
 
 def new(arguments: Namespace, say: Say) -> int:
+    """Copy a demo into a folder, or list the demos if none is named."""
     shipped = demos()
     if arguments.demo is None:
-        say(Sheet("Demos", ["", ""], [[name, _read(path)["title"]] for name, path in shipped.items()]).text())
+        say(DisplayTable("Demos", ["", ""], [[name, _read(path)["title"]] for name, path in shipped.items()]).text())
         say("\nCopy one with: femthermal new DEMO [DIR]")
         return 0
     if arguments.demo not in shipped:
@@ -61,11 +64,12 @@ def _copy(files: list[Path], folder: Path) -> None:
 
 
 def materials(arguments: Namespace, say: Say) -> int:
+    """Print one material of the library, or list them all if none is named."""
     names = library_names()
     if arguments.name is None:
         entries = {name: library_entry(name) for name in names}
         rows = [[name, " to ".join(entry["valid_range"]), entry["description"]] for name, entry in entries.items()]
-        say(Sheet("Materials", ["", "data cover", ""], rows).text())
+        say(DisplayTable("Materials", ["", "data cover", ""], rows).text())
         say("\nShow one, with its sources: femthermal materials NAME")
     elif arguments.name in names:
         say(library_text(arguments.name).rstrip())

@@ -1,4 +1,7 @@
-"""`doctor`: tries each thing that femthermal needs, and says how to mend what fails."""
+"""The `doctor` command, which tries each thing that femthermal needs and says how to mend what fails.
+
+Each check returns a line that describes what it found, or raises an error that gives the remedy.
+"""
 
 import os
 import platform
@@ -44,6 +47,7 @@ def _gmsh() -> str:
 
 
 def _compiler(fill: bool) -> str:
+    """Compile the kernels and the forms of one cell type, or with `fill` those of all cell types."""
     from femthermal.geometry.cells import CELLS
     from femthermal.geometry.forms import forms_for
     from femthermal.solve.kernels import kernels
@@ -84,6 +88,7 @@ def _graphics() -> str:
 
 
 def _output(command: list[str]) -> str:
+    """Return what a command prints, or an empty text if it cannot be started or does not end."""
     try:
         return subprocess.run(
             command, capture_output=True, text=True, timeout=120, check=False, stdin=subprocess.DEVNULL
@@ -93,7 +98,7 @@ def _output(command: list[str]) -> str:
 
 
 def doctor(arguments: Namespace, say: Say) -> int:
-    """Fails only for what every run needs."""
+    """Run all checks. The exit status is 1 only if something fails that every run needs."""
     checks: dict[str, Callable[[], str]] = {
         "femthermal": lambda: f"{metadata.version('femthermal')} on Python {platform.python_version()}",
         "FEniCSx": _fenicsx,

@@ -1,4 +1,4 @@
-"""Quicker imports."""
+"""Imports are quicker while the garbage collector is off."""
 
 import gc
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def for_good() -> Iterator[None]:
-    """What is made within lives until exit, so the garbage collector need never look at it."""
+def gc_frozen() -> Iterator[None]:
+    """Pause the garbage collector, then exempt all existing objects from it, since modules live until exit."""
     gc.disable()
     try:
         yield

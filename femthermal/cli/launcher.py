@@ -1,4 +1,4 @@
-"""Living under mpiexec: one voice, one ending, and noticing a launcher from another MPI."""
+"""Under mpiexec one rank prints, all ranks exit together, and a launcher from another MPI is refused."""
 
 import os
 import signal
@@ -7,14 +7,16 @@ import time
 from typing import NoReturn, Protocol
 
 from femthermal.errors import CaseError
-from femthermal.jobs.progress import tell
+from femthermal.jobs.progress import print_line
 
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
-_WAIT = 5.0  # seconds for the other ranks to fail too
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+_ABORT_DELAY = 5.0  # seconds for the other ranks to fail too
 
 
 class Say(Protocol):
+    """A function that prints a line, or a warning, on one rank only."""
+
     def __call__(self, text: str, *, warning: bool = False) -> None: ...
 
 
@@ -23,15 +25,18 @@ def _announced(names: tuple[str, ...]) -> int:
 
 
 def announced_size() -> int:
-    """How many processes the launcher says that it started; 0 without one."""
-    return _announced(_SIZES)
+    """Return how many processes the launcher says that it started, or 0 without a launcher."""
+    return _announced(_SIZE_VARIABLES)
 
 
 def announced_rank() -> int:
-    return _announced(_RANKS) if announced_size() > 1 else 0
+    """Return this process's rank according to the launcher. It is known before MPI is initialised."""
+    return _announced(_RANK_VARIABLES) if announced_size() > 1 else 0
 
 
 class Ranks:
+    """The processes of one command. Creating this initialises MPI."""
+
     def __init__(self) -> None:
         # One rank is one core. The matrices here are too small for threads, which would only spin.
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -40,13 +45,14 @@ class Ranks:
 
         # A communicator of its own, so that ending cannot be mistaken for a step of the computation.
         self._comm = MPI.COMM_WORLD.Dup()
-        self.speaks = self._comm.rank == 0 and (self._comm.size > 1 or announced_rank() == 0)
+        self.prints = self._comm.rank == 0 and (self._comm.size > 1 or announced_rank() == 0)
 
     def say(self, text: str, *, warning: bool = False) -> None:
-        if self.speaks:
-            tell(f"warning: {text}" if warning else text, sys.stderr if warning else sys.stdout)
+        if self.prints:
+            print_line(f"warning: {text}" if warning else text, sys.stderr if warning else sys.stdout)
 
     def refuse_foreign_launcher(self) -> None:
+        """Raise CaseError if several processes were started, but MPI sees only one."""
         if self._comm.size == 1 < announced_size():
             raise CaseError(
                 f"this was started as one of {announced_size()} processes, but each believes that it is alone: the "
@@ -54,17 +60,21 @@ class Ranks:
             )
 
     def fail(self, status: int, message: str) -> NoReturn:
-        """If the others have not failed too, they are waiting for this rank, and only an abort can end them."""
+        """Print the message once and exit with `status` on all ranks.
+
+        If the others have not failed too, they are waiting for this rank, and only an abort can end them.
+        """
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
-        all_failed, deadline = self._comm.Ibarrier(), time.monotonic() + _WAIT + 0.5 * min(self._comm.rank, 40)
+        # The deadlines are staggered, so that the lowest rank that failed prints its message and aborts first.
+        all_failed, deadline = self._comm.Ibarrier(), time.monotonic() + _ABORT_DELAY + 0.5 * min(self._comm.rank, 40)
         while not all_failed.Test():
             if time.monotonic() > deadline:
-                tell(f"femthermal: {message}", sys.stderr)
+                print_line(f"femthermal: {message}", sys.stderr)
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
                 time.sleep(0.2)
                 self._comm.Abort(status)
             time.sleep(0.01)
-        if self.speaks:
-            tell(f"femthermal: {message}", sys.stderr)
+        if self.prints:
+            print_line(f"femthermal: {message}", sys.stderr)
         sys.exit(status)

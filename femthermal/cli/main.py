@@ -9,11 +9,12 @@ from typing import NoReturn
 
 from femthermal.cli import launcher
 from femthermal.cli.arguments import CASE_COMMANDS, parser
-from femthermal.cli.importing import for_good
+from femthermal.cli.importing import gc_frozen
 from femthermal.errors import CaseError, SolveError
 
 
 def main() -> NoReturn:
+    """Run the command in sys.argv, and exit."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     with ExitStack() as quiet:
@@ -28,7 +29,7 @@ def main() -> NoReturn:
         module = (
             "cases" if arguments.command in CASE_COMMANDS else {"doctor": "doctor"}.get(arguments.command, "catalogue")
         )
-        with for_good():
+        with gc_frozen():
             command = getattr(import_module(f"femthermal.cli.{module}"), arguments.command)
         status = command(arguments, ranks.say)
     except CaseError as error:

@@ -1,4 +1,4 @@
-"""`check`: mesh a case, say what it was understood to mean, and draw it."""
+"""The `check` job, which meshes a case, says what it was understood to mean, and draws it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,16 +22,22 @@ from femthermal.runtime.parallel import on_root
 from femthermal.studies.discretisation import discretise
 from femthermal.units import ZERO_CELSIUS, Dimension, reported, reported_unit
 
+_ROOM_TEMPERATURE = 293.15  # K; properties are quoted here if the initial temperature varies with position
+
 
 @dataclass(frozen=True)
-class Checked:
+class CheckResult:
+    """What `check` found, for the command line to print."""
+
     description: list[str]
+    """The lines that say how the case was understood."""
     warnings: list[str]
     picture: Path | None
     gradients: list[TaylorResult]
 
 
-def check(case: Case, options: Options, gradient: bool = False) -> Checked:
+def check(case: Case, options: Options, gradient: bool = False) -> CheckResult:
+    """Mesh and describe a case without solving it. With `gradient`, also run a Taylor test of each unknown."""
     spec = spec_of(case)
     model = Model(spec, discretise(spec, world=options.world))
     _ = model.terms  # building them finds what only the mesh can show, like light that cannot reach its surface
@@ -44,11 +50,12 @@ def check(case: Case, options: Options, gradient: bool = False) -> Checked:
         finally:
             folder.close()
         warnings, picture = warnings + failures, None if failures else folder.path / "pictures/check.png"
-    description = [*_part(model), *_values(spec), *_files(spec)]
-    return Checked(description, warnings, picture, taylor_test(spec, world=options.world) if gradient else [])
+    description = [*_describe_part(model), *_describe_values(spec), *_describe_fit(spec)]
+    return CheckResult(description, warnings, picture, taylor_test(spec, world=options.world) if gradient else [])
 
 
 def _draw(folder: ResultFolder, model: Model) -> list[str]:
+    """Write the mesh and its picture, and return a warning if the picture could not be drawn."""
     from femthermal.report.build import render
 
     assert model.mesh.whole.part is not None
@@ -56,14 +63,15 @@ def _draw(folder: ResultFolder, model: Model) -> list[str]:
     return render(folder, model.spec, path)[1]
 
 
-def _part(model: Model) -> Iterator[str]:
+def _describe_part(model: Model) -> Iterator[str]:
+    """Yield lines on the study, the mesh, the bodies, the beams' paths and the insulated surfaces."""
     spec, mesh = model.spec, model.mesh
     until = f" to {shown(spec.end, 's')}" if spec.transient else ""
     yield f"A {spec.study.kind} study{until}, {spec.geometry.model}. The part has {spec.geometry.extent()}."
     yield f"Mesh: {mesh.node_count:,} nodes, {mesh.cell.name} cells. Surfaces: {', '.join(mesh.whole.surfaces)}."
     for body, substance in zip(mesh.bodies, model.substances, strict=True):
         start = spec.bodies[body].initial_temperature
-        kelvin = 293.15 if isinstance(start, Curve) else float(np.real(start))
+        kelvin = _ROOM_TEMPERATURE if isinstance(start, Curve) else float(np.real(start))
         conductivity, diffusivity = (float(v[0]) for v in substance.typical(np.array([kelvin]), np.zeros(1)))
         storage = f", diffusivity {shown(diffusivity, 'm^2/s')}" if substance.material.stores_heat else ""
         ends = [end - ZERO_CELSIUS for interval in substance.intervals if interval for end in interval]
@@ -82,14 +90,14 @@ def _part(model: Model) -> Iterator[str]:
         yield f"Insulated: {', '.join(insulated)}."
 
 
-def _values(spec: Spec) -> Iterator[str]:
-    """Every physical value, converted, so that a wrong unit shows."""
+def _describe_values(spec: Spec) -> Iterator[str]:
+    """Yield a line for each physical value, converted to the unit of results so that a wrong unit shows."""
     for section in PHYSICAL_SECTIONS:
-        for found in walk(getattr(spec, section), (section,)):
-            value, quantity = found.value, found.quantity
-            if quantity is None or isinstance(value, Phases | Sigmoid) or "path" in found.key:
+        for keyed in walk(getattr(spec, section), (section,)):
+            value, quantity = keyed.value, keyed.quantity
+            if quantity is None or isinstance(value, Phases | Sigmoid) or "path" in keyed.key:
                 continue
-            unit, key = reported_unit(quantity.dimension), ".".join(found.key)
+            unit, key = reported_unit(quantity.dimension), ".".join(keyed.key)
             if isinstance(value, Table):
                 arguments = " and ".join(
                     f"{name} ({_span(knots, ARGUMENTS[name])})"
@@ -99,7 +107,7 @@ def _values(spec: Spec) -> Iterator[str]:
                 yield f"  {key}: {value.values.size:,} points over {arguments}, from {values}"
             elif isinstance(value, Formula):
                 yield f"  {key}: a formula over {value.over[0]}"
-            elif found.key[-1] in getattr(value_at(spec, found.key[:-1]), "model_fields_set", found.key):
+            elif keyed.key[-1] in getattr(value_at(spec, keyed.key[:-1]), "model_fields_set", keyed.key):
                 yield f"  {key} = {shown(reported(value, quantity.dimension), unit, digits=6)}"
 
 
@@ -108,7 +116,8 @@ def _span(values: Array, dimension: Dimension) -> str:
     return " to ".join(shown(end, reported_unit(dimension)) for end in ends)
 
 
-def _files(spec: Spec) -> Iterator[str]:
+def _describe_fit(spec: Spec) -> Iterator[str]:
+    """Yield a line for each record, target and unknown."""
     for series in spec.series:
         yield f"Record {series.measurement}, sensor {series.sensor}: {series.description}."
     for target in spec.targets:

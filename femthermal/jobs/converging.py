@@ -1,6 +1,7 @@
-"""`converge`: a run, and the error of each of its headline numbers, from the same case on other meshes and steps."""
+"""The `converge` job, which estimates the error of a run's headline numbers by Richardson extrapolation."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,44 +18,67 @@ from femthermal.physics.terms.surface_heating import FlashHeating
 from femthermal.runtime.parallel import on_root
 from femthermal.studies.kinds import study_of
 
-# In nodes x steps: the finest run may take this much, or else a coarser sequence is used.
-_MOST_WORK = 3e7
-_STEP_OVERHEAD = 5000  # what a step costs on no mesh at all, in nodes
-_STEPS_PER_SOLVE = 30  # what a steady state or a frequency costs
-# As shares of a number's scale: changes that need not be orderly; and what tolerances and tables leave in any run.
-_NEGLIGIBLE, _LEAST_ERROR = 2e-3, 1e-5
-_NEGLIGIBLE_SIZE = 2e-2  # a size is read between nodes, so it jitters with where they fall
+
+@dataclass(frozen=True)
+class CostModel:
+    """The cost of a run in nodes x steps, which chooses the three refinements. All were chosen by judgement."""
+
+    budget: float = 3e7
+    """The finest run may cost this much, or else a coarser sequence is used."""
+    step_overhead: int = 5000
+    """The part of a step's cost that does not depend on the mesh, in nodes."""
+    steps_per_solve: int = 30
+    """The cost of a steady state or of one frequency, in steps."""
+
+
+@dataclass(frozen=True)
+class ErrorFloors:
+    """The changes between runs that count as noise, as fractions of a number's scale.
+
+    They were chosen by judgement. They decide which numbers are called converged, and the least error reported.
+    """
+
+    negligible: float = 2e-3
+    """Changes below this need not converge monotonically."""
+    negligible_length: float = 2e-2
+    """This takes its place for lengths, which are interpolated between nodes and so vary with where those fall."""
+    least_error: float = 1e-5
+    """Solver tolerances and property tables leave this error in any run."""
+
+
+COST, FLOORS = CostModel(), ErrorFloors()
 _ESTIMATES = ("value_error", "extrapolated", "error", "order")
 # In a steady study these only restate the input, and without one they are rounding errors.
-_BALANCING = ("energy.lost_W", "energy.stored_W")
+_BALANCE_TERMS = ("energy.lost_W", "energy.stored_W")
 
 
 def _refinements(spec: Spec, solver: dict[str, Any]) -> list[float]:
-    """Three in one ratio, among them that of `run`."""
+    """Return three refinements in a constant ratio. One of them is 1, the refinement of `run`."""
 
-    def work(refinement: float) -> float:
-        solves = _STEPS_PER_SOLVE * max(len(spec.frequencies), 1)
+    def cost(refinement: float) -> float:
+        solves = COST.steps_per_solve * max(len(spec.frequencies), 1)
         steps = solver["steps"] * refinement if solver["steps"] > 1 else solves
-        return (solver["unknowns"] * refinement**spec.geometry.dimensions + _STEP_OVERHEAD) * steps
+        return (solver["unknowns"] * refinement**spec.geometry.dimensions + COST.step_overhead) * steps
 
     cannot_coarsen = str(getattr(spec.geometry, "file", "")).lower().endswith(".msh")
-    if cannot_coarsen or work(4) <= _MOST_WORK:
+    if cannot_coarsen or cost(4) <= COST.budget:
         return [1.0, 2.0, 4.0]
-    return [0.5, 1.0, 2.0] if work(2) <= _MOST_WORK else [1 / 1.5, 1.0, 1.5]
+    return [0.5, 1.0, 2.0] if cost(2) <= COST.budget else [1 / 1.5, 1.0, 1.5]
 
 
 def _summary_at(job: Job, refinement: float) -> dict[str, Any]:
-    """From the checkpoint, if a job that was stopped got this far."""
+    """Solve the case at a refinement and return its summary, unless the checkpoint already holds that."""
     name = f"refinement {refinement:.3g}"
     job.bar.update(name)
-    if saved := on_root(job.world, lambda: job.checkpoints.part(name)):
+    if saved := on_root(job.world, lambda: job.checkpoints.partial_result(name)):
         return saved
     summary = plain(summary_of(job.spec, refinement, job.world))
-    on_root(job.world, lambda: job.checkpoints.save_part(name, summary))
+    on_root(job.world, lambda: job.checkpoints.save_partial_result(name, summary))
     return summary
 
 
 def converge(case: Case, options: Options) -> Result:
+    """Run a case, repeat it at two other refinements of mesh and steps, and write the results with their errors."""
     job = Job(case, "converge", options)
     with job.under_way():
         written = written_study(job, job.spec, 1.0, saves=False)
@@ -62,22 +86,25 @@ def converge(case: Case, options: Options) -> Result:
         summary = written.summary
         refinements = _refinements(job.spec, summary["solver"])
         levels = [summary if refinement == 1 else _summary_at(job, refinement) for refinement in refinements]
-        ratio, unbounded = refinements[1] / refinements[0], _unbounded(job.spec, summary)
+        ratio, unbounded = refinements[1] / refinements[0], _unbounded_peaks(job.spec, summary)
         numbers = _errors([flattened(level) for level in levels], flattened(summary), ratio, unbounded)
         sizes = [
             {"refinement": refinement, "unknowns": level["solver"]["unknowns"], "steps": level["solver"]["steps"]}
             for refinement, level in zip(refinements, levels, strict=True)
         ]
         summary["convergence"] = {"levels": sizes, "numbers": numbers}
-        if unsettled := [path for path, entry in numbers.items() if not entry["converged"]]:
-            warning = f"These numbers have not converged, and cannot be trusted: {', '.join(unsettled)}."
+        if unconverged := [path for path, entry in numbers.items() if not entry["converged"]]:
+            warning = f"These numbers have not converged, and cannot be trusted: {', '.join(unconverged)}."
             summary["warnings"].insert(0, warning)
         columns = {key: np.array([entry[key] for entry in numbers.values()], float) for key in ("value", *_ESTIMATES)}
         return job.finish(summary, written.tables | {"tables/convergence.csv": {"number": list(numbers), **columns}})
 
 
-def _unbounded(spec: Spec, summary: dict[str, Any]) -> set[str]:
-    """The peaks under an instant flash. They would converge, but to those of the short pulse that stands in for it."""
+def _unbounded_peaks(spec: Spec, summary: dict[str, Any]) -> set[str]:
+    """Return the paths of the peak temperatures under an instantaneous flash, which have no finite limit.
+
+    They would converge, but to the peaks of the short pulse that stands in for the flash.
+    """
     flashes = [term for term in study_of(spec).terms if isinstance(term, FlashHeating)]
     pulses = [flash.duration for flash in flashes if not flash.entry.duration and not flash.entry.in_depth]
     if not pulses:
@@ -88,32 +115,35 @@ def _unbounded(spec: Spec, summary: dict[str, Any]) -> set[str]:
     return {f"bodies.{name}.peak_degC" for name in hottest} | {f"sensors.{name}.peak_degC" for name in lit}
 
 
-def _errors(levels: list[Numbers], own: Numbers, ratio: float, unbounded: set[str]) -> dict[str, dict[str, Any]]:
-    """`value` is what `run` gives, and `value_error` how far off that may be."""
-    found: dict[str, dict[str, Any]] = {}
-    bounded = {path: value for path, value in own.items() if path not in unbounded}
-    for path, value in own.items():
+def _errors(levels: list[Numbers], as_run: Numbers, ratio: float, unbounded: set[str]) -> dict[str, dict[str, Any]]:
+    """Return each number's entry in the summary: `value` is what `run` gives, `value_error` how far off that may be."""
+    estimates: dict[str, dict[str, Any]] = {}
+    bounded = {path: value for path, value in as_run.items() if path not in unbounded}
+    for path, value in as_run.items():
         values = [number for level in levels if (number := level.get(path)) is not None]
-        if not values or path in _BALANCING:
+        if not values or path in _BALANCE_TERMS:
             continue
-        found[path] = {"value": value, **dict.fromkeys(_ESTIMATES), "converged": False}
+        estimates[path] = {"value": value, **dict.fromkeys(_ESTIMATES), "converged": False}
         if value is None or len(values) < len(levels) or path in unbounded:
             continue
         scale = _scale(path, bounded)
-        negligible = scale * (_NEGLIGIBLE_SIZE if path.endswith("_m") else _NEGLIGIBLE)
+        negligible = scale * (FLOORS.negligible_length if path.endswith("_m") else FLOORS.negligible)
         if limit := extrapolate(values, ratio, negligible):
-            error = max(limit.error, _LEAST_ERROR * scale * (max(values) > min(values)))
-            found[path] |= vars(limit) | {"error": error, "converged": True}
-            found[path]["value_error"] = abs(value - limit.extrapolated) + error
-    return found
+            error = max(limit.error, FLOORS.least_error * scale * (max(values) > min(values)))
+            estimates[path] |= vars(limit) | {"error": error, "converged": True}
+            estimates[path]["value_error"] = abs(value - limit.extrapolated) + error
+    return estimates
 
 
 def _scale(path: str, numbers: Numbers) -> float:
-    """Temperatures are judged by their spread, energies by the largest, phases by a radian, the rest by their size."""
+    """Return the scale against which a number's changes are judged.
+
+    It is the spread of all temperatures, the largest energy or power, a radian for a phase, or else the number's size.
+    """
     unit = path.rpartition("_")[2]
-    alike = [value for other, value in numbers.items() if other.endswith(f"_{unit}") and value is not None]
+    same_unit = [value for other, value in numbers.items() if other.endswith(f"_{unit}") and value is not None]
     if unit == "degC":
-        return max(alike) - min(alike) + 1e-6
+        return max(same_unit) - min(same_unit) + 1e-6
     if unit in ("J", "W"):
-        return max(map(abs, alike))
+        return max(map(abs, same_unit))
     return math.degrees(1) if unit == "deg" else abs(numbers[path] or 0.0)

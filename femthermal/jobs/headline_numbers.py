@@ -17,6 +17,7 @@ type Numbers = dict[str, float | None]
 
 
 def summary_of(spec: Spec, refinement: float, world: MPI.Comm) -> dict[str, Any]:
+    """Solve a study at a refinement, and return its summary."""
     if spec.harmonic or spec.by_quadrupoles:
         from femthermal.output.waves import summarise_response
         from femthermal.waves.driver import ResponseStudy
@@ -27,7 +28,7 @@ def summary_of(spec: Spec, refinement: float, world: MPI.Comm) -> dict[str, Any]
 
 
 def flattened(summary: dict[str, Any]) -> Numbers:
-    """By their paths. A thermal wave has one for each frequency."""
+    """Return a summary's headline numbers by their dotted paths. A thermal wave has one for each frequency."""
 
     def leaves(path: str, node: Any) -> Iterator[tuple[str, float | None]]:
         if isinstance(node, dict):

@@ -29,6 +29,8 @@ from femthermal.runtime.parallel import WORLD, on_root
 
 @dataclass(frozen=True)
 class Options:
+    """The options that all jobs share. Without an `output`, the results go to a temporary folder."""
+
     output: str | os.PathLike[str] | None = None
     overwrite: bool = False
     resume: bool = False
@@ -38,23 +40,26 @@ class Options:
 
 
 class Job:
+    """One command on one case, with its result folder, checkpoints, progress bar and signal handlers."""
+
     def __init__(self, case: Case, command: str, options: Options) -> None:
         self.case, self.spec, self.options, self.world = case, spec_of(case), options, options.world
         self.started = time.perf_counter()
-        path = _scratch_folder(self.world) if options.output is None else Path(options.output)
+        path = _temporary_folder(self.world) if options.output is None else Path(options.output)
         self.folder = ResultFolder(path, self.world)
         self.checkpoints = Checkpoints(self.folder, on_root(self.world, lambda: fingerprint(case)), command)
         self.bar, self.signals = ProgressBar(not options.quiet and self.world.rank == 0), Signals()
         self.so_far: dict[str, Any] = {}
-        """What the summary holds while the job is not complete."""
+        """The entries that the summary holds while the job is not complete."""
 
     def write_status(self, status: str, **more: Any) -> None:
-        """On rank 0."""
+        """Write the summary of a job that is not complete. Only rank 0 calls this."""
         summary = heading(self.spec, status, list(self.spec.case_warnings)) | self.so_far | more
         write_json(self.folder.claim("summary.json"), plain(summary))
 
     @contextmanager
     def under_way(self) -> Iterator[None]:
+        """Lock the folder and handle signals while the job computes. All ranks enter this together."""
         try:
             self.folder.open(
                 overwrite=self.options.overwrite, resume=self.options.resume, keep=self.spec.files.values()
@@ -70,6 +75,7 @@ class Job:
 
     @contextmanager
     def _record_failure(self) -> Iterator[None]:
+        """Mark the summary as failed or interrupted if an exception passes through."""
         try:
             yield
         except BaseException as error:
@@ -81,7 +87,10 @@ class Job:
             raise
 
     def finish(self, summary: dict[str, Any], tables: dict[str, Columns]) -> Result:
-        """`tables` are by their file names. The summary is written last, so a complete one vouches for the rest."""
+        """Write the tables, given by their file names, then the report and the summary, and publish them.
+
+        The summary is written last, so a complete one vouches for the rest.
+        """
 
         def write() -> None:
             for name, columns in tables.items():
@@ -103,8 +112,8 @@ class Job:
         return Result(self.folder.work)
 
 
-def _scratch_folder(world: MPI.Comm) -> Path:
-    """A temporary folder, which the last rank to exit removes."""
+def _temporary_folder(world: MPI.Comm) -> Path:
+    """Make a temporary folder, which the last rank to exit removes."""
 
     def make() -> Path:
         path = Path(tempfile.mkdtemp(prefix="femthermal-"))
@@ -112,12 +121,12 @@ def _scratch_folder(world: MPI.Comm) -> Path:
             (path / ".readers" / str(rank)).mkdir(parents=True)
         return path
 
-    def leave(path: Path, rank: int) -> None:
+    def release(path: Path, rank: int) -> None:
         with suppress(OSError):
             (path / ".readers" / str(rank)).rmdir()
             (path / ".readers").rmdir()
             shutil.rmtree(path)
 
     path = on_root(world, make)
-    atexit.register(leave, path, world.rank)
+    atexit.register(release, path, world.rank)
     return path

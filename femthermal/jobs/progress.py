@@ -6,11 +6,12 @@ import time
 from datetime import timedelta
 from typing import Any, TextIO
 
-_LINE_EVERY = 10.0  # seconds, where there is no terminal to redraw
+_LOG_INTERVAL = 10.0  # seconds, where there is no terminal to redraw
+_LEAST_PROGRESS = 0.005  # the fraction of a job from which the time left is estimated; chosen by judgement
 
 
-def tell(text: str, stream: TextIO) -> None:
-    """Print a line. A reader that has gone, like `head`, must not stop the job or change its exit status."""
+def print_line(text: str, stream: TextIO) -> None:
+    """Print a line. A closed pipe, as after `head`, must not stop the job or change its exit status."""
     try:
         print(text, file=stream, flush=True)
     except BrokenPipeError:
@@ -18,28 +19,29 @@ def tell(text: str, stream: TextIO) -> None:
 
 
 class ProgressBar:
-    """On a terminal, a bar with the time left; in a log, or under mpiexec, a line now and then."""
+    """A bar with the time left on a terminal, or a line now and then in a log or under mpiexec."""
 
-    def __init__(self, shown: bool) -> None:
-        self.shown = shown
+    def __init__(self, visible: bool) -> None:
+        self.visible = visible
         self._task: Any = None
         self._started = self._last_line = time.monotonic()
         self._first_fraction: float | None = None
 
     def update(self, text: str, fraction: float | None = None) -> None:
-        if not self.shown:
+        """Show what the job is doing, and the `fraction` of it that is done if that is known."""
+        if not self.visible:
             return
         now, left = time.monotonic(), ""
         if fraction is None or self._first_fraction is None:
             self._started, self._first_fraction = now, fraction
-        elif fraction > self._first_fraction + 0.005:
+        elif fraction > self._first_fraction + _LEAST_PROGRESS:
             seconds = (now - self._started) * (1 - fraction) / (fraction - self._first_fraction)
             left = f"{timedelta(seconds=round(seconds))} left"
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
             self._draw(text, fraction, left)
-        elif now - self._last_line > _LINE_EVERY:
+        elif now - self._last_line > _LOG_INTERVAL:
             self._last_line = now
-            tell(text if fraction is None else f"{text}  {100 * fraction:.0f} %  {left}", sys.stderr)
+            print_line(text if fraction is None else f"{text}  {100 * fraction:.0f} %  {left}", sys.stderr)
 
     def _draw(self, text: str, fraction: float | None, left: str) -> None:
         from rich import console, progress

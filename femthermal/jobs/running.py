@@ -1,4 +1,4 @@
-"""`run`: one simulation, written out as it goes."""
+"""The `run` job, which solves one study and writes its fields as it goes."""
 
 import os
 import time
@@ -29,10 +29,10 @@ from femthermal.studies.simulation import Simulation, TabulatedSimulation
 from femthermal.waves.response import Response
 
 CHECKPOINT_SECONDS = 30.0
-_WORK_PER_SAVING = 20  # by default, checkpoints take at most a twentieth of the time
+_WORK_PER_CHECKPOINT = 20  # by default, checkpoints take at most a twentieth of the time
 
 
-def _chosen_interval() -> float | None:
+def _interval_from_environment() -> float | None:
     text = os.environ.get("FEMTHERMAL_CHECKPOINT_SECONDS")
     try:
         return max(float(text), 1e-9) if text else None
@@ -41,11 +41,11 @@ def _chosen_interval() -> float | None:
 
 
 class _CheckpointObserver:
-    """Moves the progress bar, and writes a checkpoint when it is time or when a signal has come."""
+    """An observer that moves the progress bar, and writes a checkpoint when one is due or a signal has come."""
 
     def __init__(self, job: Job, simulation: Simulation, files: FieldFiles, saves: bool) -> None:
         self.job, self.simulation, self.files, self.saves = job, simulation, files, saves
-        self.chosen_interval = _chosen_interval()
+        self.chosen_interval = _interval_from_environment()
         self.due = time.monotonic() + (self.chosen_interval or CHECKPOINT_SECONDS)
 
     def observe(self, time_level: TimeLevel) -> None:
@@ -58,23 +58,25 @@ class _CheckpointObserver:
             started = time.monotonic()
             job.checkpoints.save_run(self.simulation, {"fields": self.files})
             now = time.monotonic()
-            self.due = now + (self.chosen_interval or max(CHECKPOINT_SECONDS, _WORK_PER_SAVING * (now - started)))
+            self.due = now + (self.chosen_interval or max(CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * (now - started)))
         if stop:
             raise Interrupted(stop)
 
 
 @dataclass(frozen=True)
-class Written:
-    """A study whose fields are on disk."""
+class WrittenStudy:
+    """A solved study whose fields are on disk, and whose summary and tables are yet to be written."""
 
     summary: dict[str, Any]
     tables: dict[str, Columns]
-    """By file name."""
+    """The tables by their file names."""
     simulation: Simulation | None = None
     response: tuple[Array, Response] | None = None
+    """The times or frequencies of a study without time steps, and the sensors' response at them."""
 
 
-def written_study(job: Job, spec: Spec, refinement: float, saves: bool) -> Written:
+def written_study(job: Job, spec: Spec, refinement: float, saves: bool) -> WrittenStudy:
+    """Solve a study and write its fields. With `saves`, a transient study also writes checkpoints."""
     job.bar.update("meshing")
     if spec.harmonic or spec.by_quadrupoles:
         from femthermal.output.waves import summarise_response, wave_writer
@@ -82,7 +84,7 @@ def written_study(job: Job, spec: Spec, refinement: float, saves: bool) -> Writt
 
         study = ResponseStudy(spec, refinement, job.world, partial(wave_writer, job.folder))
         summary, table = summarise_response(study)
-        return Written(summary, {"sensors.csv": table}, response=(study.abscissae, study.response))
+        return WrittenStudy(summary, {"sensors.csv": table}, response=(study.abscissae, study.response))
     simulation = TabulatedSimulation(Model(spec, discretise(spec, refinement, job.world, job.checkpoints.mesh())))
     files = FieldFiles(job.folder, simulation.model.mesh)
     job.checkpoints.restore_run(simulation, {"fields": files})
@@ -98,16 +100,18 @@ def written_study(job: Job, spec: Spec, refinement: float, saves: bool) -> Writt
         summary["warnings"] += addition.warnings
         tables |= addition.tables
     named = {f"tables/{name}.csv": table for name, table in tables.items()}
-    return Written(summary, {"sensors.csv": sensor_table(simulation), **named}, simulation)
+    return WrittenStudy(summary, {"sensors.csv": sensor_table(simulation), **named}, simulation)
 
 
-def add_depth_profiles(written: Written, spec: Spec, draws: Callable[[], list[Spec]] = list) -> None:
-    entries, tables = depth_profiles(spec, draws)
+def add_depth_profiles(written: WrittenStudy, spec: Spec, sample: Callable[[], list[Spec]] = list) -> None:
+    """Add the conductivity profiles to the summary and the tables. `sample` draws cases from a fit's posterior."""
+    entries, tables = depth_profiles(spec, sample)
     written.summary.update({"profiles": entries} if entries else {})
     written.tables.update(tables)
 
 
 def run(case: Case, options: Options) -> Result:
+    """Simulate a case and write its results."""
     job = Job(case, "run", options)
     with job.under_way():
         written = written_study(job, job.spec, 1.0, saves=True)

@@ -1,4 +1,4 @@
-"""`sweep`: a grid of variants of a case, each run whole by one rank."""
+"""The `sweep` job, which runs a grid of variants of a case. Each variant is solved by a single rank."""
 
 import math
 from collections.abc import Collection
@@ -22,33 +22,35 @@ from femthermal.runtime.parallel import together
 from femthermal.units import parse_quantity, reported, reported_unit
 
 MAX_POINTS = 100_000
-_MOST_MAPS = 4
+_MAX_MAPS = 4
+_SAME_MAP = 1e-2  # results that agree within this relative tolerance get one map; chosen by judgement
 
 
 def sweep(case: Case, varied: dict[str, list[Any]], mapped: list[str], options: Options) -> Result:
+    """Run every combination of the `varied` values, write sweep.csv, and draw the results at the `mapped` paths."""
     if (count := math.prod(map(len, varied.values()))) > MAX_POINTS:
         raise CaseError(f"--vary: the grid has {count:,} points; the limit is {MAX_POINTS:,}.")
     axes = {key: _axis(case, varied, key) for key in varied}
     points = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
     job = Job(case, f"sweep over {varied}", options)
     with job.under_way():
-        mine = range(job.world.rank, count, job.world.size)
+        local_indices = range(job.world.rank, count, job.world.size)
 
-        def run_mine() -> dict[int, dict[str, Any]]:
+        def run_local_points() -> dict[int, dict[str, Any]]:
             outcomes = {}
-            for done, place in enumerate(mine):
-                job.bar.update(f"point {place + 1} of {count}", done / len(mine))
-                saved = job.checkpoints.part(f"point {place}")
-                outcomes[place] = saved or _outcome(case, points[place], job.spec.case_warnings)
-                job.checkpoints.save_part(f"point {place}", outcomes[place])
+            for done, index in enumerate(local_indices):
+                job.bar.update(f"point {index + 1} of {count}", done / len(local_indices))
+                saved = job.checkpoints.partial_result(f"point {index}")
+                outcomes[index] = saved or _outcome(case, points[index], job.spec.case_warnings)
+                job.checkpoints.save_partial_result(f"point {index}", outcomes[index])
             return outcomes
 
-        by_place = {
-            place: outcome
-            for part in job.world.allgather(together(job.world, run_mine))
-            for place, outcome in part.items()
+        by_index = {
+            index: outcome
+            for part in job.world.allgather(together(job.world, run_local_points))
+            for index, outcome in part.items()
         }
-        outcomes = [by_place[place] for place in range(count)]
+        outcomes = [by_index[index] for index in range(count)]
         if all(outcome["status"] != "complete" for outcome in outcomes):
             raise SolveError(f"every point of the sweep failed. The first: {outcomes[0]['message']}")
         table = _table(axes, outcomes)
@@ -64,7 +66,7 @@ def sweep(case: Case, varied: dict[str, list[Any]], mapped: list[str], options: 
         warnings += [
             f"--map {path}: there is no such result. {suggestion(path, table)}" for path in mapped if path not in table
         ]
-        shown = [path for path in mapped if path in table] or _worth_mapping(job.spec, table)
+        shown = [path for path in mapped if path in table] or _default_maps(job.spec, table)
         summary = heading(job.spec, "complete", [*job.spec.case_warnings, *warnings])
         summary["sweep"] = {
             "keys": [name for name, _ in axes.values()],
@@ -85,7 +87,7 @@ def _described(point: dict[str, Any]) -> str:
 
 
 def _axis(case: Case, varied: dict[str, list[Any]], key: str) -> tuple[str, list[Any]]:
-    """A key's heading, and its values: in the unit of results, if they are numbers. One at least must be valid."""
+    """Return a key's heading and its values, in the unit of results if they are numbers. At least one must be valid."""
     failures = []
     for value in varied[key]:
         try:
@@ -107,8 +109,8 @@ def _axis(case: Case, varied: dict[str, list[Any]], key: str) -> tuple[str, list
     return key, [value if type(value) is int else str(value) for value in varied[key]]
 
 
-def _outcome(case: Case, point: dict[str, Any], said: Collection[str]) -> dict[str, Any]:
-    """`said` are the warnings that the sweep gives once for all points."""
+def _outcome(case: Case, point: dict[str, Any], case_warnings: Collection[str]) -> dict[str, Any]:
+    """Solve one point on this rank alone. Its message leaves out `case_warnings`, which the sweep gives once."""
     try:
         spec = spec_of(case.with_values(point))
         summary = plain(summary_of(spec, 1.0, MPI.COMM_SELF))
@@ -116,11 +118,14 @@ def _outcome(case: Case, point: dict[str, Any], said: Collection[str]) -> dict[s
         return {"status": "failed", "message": str(error) or "out of memory", "numbers": {}, "usable": False}
     numbers = flattened(summary)
     usable = all(limit.is_kept(numbers.get(".".join(limit.result))) for limit in spec.targets if limit.side)
-    message = " ".join(text for text in summary["warnings"] if text not in said and not text.startswith("limits."))
+    message = " ".join(
+        text for text in summary["warnings"] if text not in case_warnings and not text.startswith("limits.")
+    )
     return {"status": "complete", "message": message, "numbers": numbers, "usable": usable}
 
 
 def _table(axes: dict[str, tuple[str, list[Any]]], outcomes: list[dict[str, Any]]) -> Columns:
+    """Return the columns of sweep.csv, which has a row for each point."""
     grid = zip(*product(*(values for _, values in axes.values())), strict=True)
     table: dict[str, Any] = {name: list(column) for (name, _), column in zip(axes.values(), grid, strict=True)}
     table["status"] = [outcome["status"] for outcome in outcomes]
@@ -133,12 +138,14 @@ def _table(axes: dict[str, tuple[str, list[Any]]], outcomes: list[dict[str, Any]
     return table | {"message": [outcome["message"] for outcome in outcomes]}
 
 
-def _worth_mapping(spec: Spec, table: Columns) -> list[str]:
-    """What the case aims at or limits; then depths and peaks, unless they repeat what is shown already."""
+def _default_maps(spec: Spec, table: Columns) -> list[str]:
+    """Choose the results to map: the case's targets and limits, then depths and peaks that do not repeat them."""
     chosen = [path for path in dict.fromkeys(".".join(target.result) for target in spec.targets) if path in table]
     endings = (".hardened_depth_m", ".depth_m", ".width_m", ".melt_depth_m", ".peak_degC", ".amplitude")
     for path in (path for ending in endings for path in table if path.endswith(ending)):
-        repeats = any(np.allclose(table[path], table[other], rtol=1e-2, atol=0, equal_nan=True) for other in chosen)
-        if len(chosen) < _MOST_MAPS and not repeats:
+        repeats = any(
+            np.allclose(table[path], table[other], rtol=_SAME_MAP, atol=0, equal_nan=True) for other in chosen
+        )
+        if len(chosen) < _MAX_MAPS and not repeats:
             chosen.append(path)
     return chosen

@@ -7,17 +7,18 @@ import numpy as np
 
 from femthermal.arrays import Array
 from femthermal.complex_step import clip
-from femthermal.metallurgy.shares import share
+from femthermal.metallurgy.ratios import safe_ratio
 from femthermal.metallurgy.steel import ZERO_CELSIUS, Steel
 
-# K/s. The logarithm has no bound, and a laser's quench is far faster than that of a bar in water.
+# The cooling rate is clipped to this range in K/s, chosen by judgement. The logarithm has no bound, and a laser's
+# quench is far faster than that of a bar in water.
 _SLOWEST, _FASTEST = 0.01, 1000.0
 SLOWEST_LOG_RATE = math.log10(3600 * _SLOWEST)
 FASTEST_LOG_RATE = math.log10(3600 * _FASTEST)
 
 
 def rate_window(steel: Steel) -> tuple[float, float]:
-    """The temperatures between which the cooling rate is averaged: 700 +- 20 degC, but below Ae1.
+    """Return the temperatures in K between which the cooling rate is averaged: 700 +- 20 degC, but below Ae1.
 
     The slope at 700 degC itself would jump as the crossing moves from one step to the next.
     """
@@ -26,7 +27,8 @@ def rate_window(steel: Steel) -> tuple[float, float]:
 
 
 def log_rate(drop: Array, duration: Array) -> Array:
-    rate = np.where(drop.real < _FASTEST * duration.real, share(drop, duration), _FASTEST)
+    """Return log10 of the clipped cooling rate in K/h, for a `drop` in K over a `duration` in s."""
+    rate = np.where(drop.real < _FASTEST * duration.real, safe_ratio(drop, duration), _FASTEST)
     return np.log10(3600 * clip(rate, _SLOWEST, _FASTEST))
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from femthermal.arrays import Array, Indices
 from femthermal.complex_step import clip, larger, smaller
 from femthermal.metallurgy import decomposition, hardness
-from femthermal.metallurgy.austenitising import MELTING_INTERVAL, equilibrium_austenite, surviving_share
+from femthermal.metallurgy.austenitising import MELTING_INTERVAL, equilibrium_austenite, surviving_fraction
 from femthermal.metallurgy.decomposition import FULL_EXTENT, unreacted
 from femthermal.metallurgy.ramps import Ramp
-from femthermal.metallurgy.shares import TRACE, share
+from femthermal.metallurgy.ratios import TRACE, safe_ratio
 from femthermal.metallurgy.steel import ZERO_CELSIUS, Steel
 from femthermal.metallurgy.tempering import TEMPERING_START, soften, tempered_hardness
 
 _ROOM_TEMPERATURE = ZERO_CELSIUS + 20
+# These two keep the hardness continuous in the temperatures. They were chosen by judgement.
 _REHEATING = 10.0  # K above the coldest so far, over which tempering is switched on
 _PRIOR_WEIGHT = 1e-6  # K; until it has cooled through the window, a node counts as slowly cooled
 
@@ -29,7 +30,7 @@ _SOFTENING = ("bainite_softening", "martensite_softening")
 class Microstructure:
     """Phase fractions and hardness of many nodes, in an array of any shape.
 
-    `state` is all of its memory. Its arrays are replaced by complex ones at the first complex
+    `state` holds all of its internal variables. Its arrays are replaced by complex ones at the first complex
     temperature. In it, "untreated" is the steel that has never been austenite.
     """
 
@@ -70,7 +71,7 @@ class Microstructure:
             self._follow(piece)
 
     def fractions(self) -> dict[str, Array]:
-        """Volume fractions that sum to 1. Untreated steel counts as equilibrium ferrite and pearlite."""
+        """Return volume fractions that sum to 1. Untreated steel counts as equilibrium ferrite and pearlite."""
         fractions = {name: self.state[name].copy() for name in ("austenite", *_PRODUCTS)}
         ferrite = self.steel.equilibrium_ferrite
         fractions["ferrite"] += ferrite * self.state["untreated"]
@@ -78,7 +79,7 @@ class Microstructure:
         return fractions
 
     def hardness(self) -> Array:
-        """HV: the sum of each fraction times its hardness. Austenite counts as ferrite-pearlite."""
+        """Return the hardness in HV by the rule of mixtures. Austenite counts as ferrite-pearlite."""
         steel, state = self.steel, self.state
         prior = _PRIOR_WEIGHT * hardness.SLOWEST_LOG_RATE
         log_rate = (state["cooling_sum"] + prior) / (state["cooling_weight"] + _PRIOR_WEIGHT)
@@ -99,7 +100,7 @@ class Microstructure:
         )
 
     def quenched(self) -> "Microstructure":
-        """A copy in which what is still austenite has been taken at once to 20 degC."""
+        """Return a copy in which what is still austenite has been taken at once to 20 degC."""
         cold = copy.copy(self)
         cold.state = {name: values.copy() for name, values in self.state.items()}
         temperature = cold._flat("temperature")
@@ -112,6 +113,7 @@ class Microstructure:
         return cold
 
     def _flat(self, name: str) -> Array:
+        """Return a flat, writable view of one array of the state."""
         return self.state[name].reshape(-1)
 
     def _follow(self, ramp: Ramp) -> None:
@@ -125,7 +127,7 @@ class Microstructure:
         for law, applies in (
             (self._temper, hardened & (middle > TEMPERING_START)),
             (self._austenitise, (middle > steel.ae1) & (austenite < 1)),
-            (self._time_cooling, in_window & (ramp.end.real < ramp.start.real)),
+            (self._record_cooling_rate, in_window & (ramp.end.real < ramp.start.real)),
             (self._form_ferrite_and_pearlite, can_react & (middle >= steel.bs) & (middle < steel.ae3)),
             (self._form_bainite, can_react & (middle < steel.bs)),
         ):
@@ -146,17 +148,18 @@ class Microstructure:
 
     def _austenitise(self, ramp: Ramp) -> None:
         old = self._flat("austenite")[ramp.nodes]
-        transmittance = surviving_share(self.steel, old, ramp)
-        new = 1 - (1 - old) * transmittance
+        surviving = surviving_fraction(self.steel, old, ramp)
+        new = 1 - (1 - old) * surviving
         self._flat("austenite")[ramp.nodes] = new
         for name in ("untreated", *_PRODUCTS, *_COOLING):
-            self._flat(name)[ramp.nodes] *= transmittance
+            self._flat(name)[ramp.nodes] *= surviving
         # Fresh austenite starts its reactions from zero, and the old loses its nuclei as they dissolve.
-        remembered = transmittance * share(old, new)
+        retained = surviving * safe_ratio(old, new)
         for name in _PROGRESS:
-            self._flat(name)[ramp.nodes] *= remembered
+            self._flat(name)[ramp.nodes] *= retained
 
-    def _time_cooling(self, ramp: Ramp) -> None:
+    def _record_cooling_rate(self, ramp: Ramp) -> None:
+        """Add a ramp inside the window to the mean logarithm of the cooling rate, on which hardness depends."""
         drop = ramp.start - ramp.end
         weight = self._flat("austenite")[ramp.nodes] * drop
         self._flat("cooling_weight")[ramp.nodes] += weight
@@ -174,13 +177,13 @@ class Microstructure:
 
     def _form_bainite(self, ramp: Ramp) -> None:
         first, last = self._extend("bainite_extent", self._bainite, ramp)
-        reacted = 1 - share(unreacted(last), unreacted(first))
+        reacted = 1 - safe_ratio(unreacted(last), unreacted(first))
         self._convert("bainite", ramp.nodes, self._flat("austenite")[ramp.nodes] * reacted)
 
     def _form_martensite(self, nodes: Indices, temperature: Array) -> None:
         further = larger(self.steel.ms - temperature - self._flat("undercooling")[nodes], 0.0)
         self._flat("undercooling")[nodes] += further
-        formed = self._flat("austenite")[nodes] * decomposition.martensite_share(further)
+        formed = self._flat("austenite")[nodes] * decomposition.martensite_fraction(further)
         self._convert("martensite", nodes, formed)
 
     def _extend(self, name: str, reaction: decomposition.Reaction, ramp: Ramp) -> tuple[Array, Array]:
@@ -191,9 +194,10 @@ class Microstructure:
         return first, last
 
     def _convert(self, phase: str, nodes: Indices, formed: Array) -> None:
+        """Move the volume fraction `formed` from austenite to a product phase."""
         old = self._flat(phase)[nodes]
         self._flat(phase)[nodes] = old + formed
         self._flat("austenite")[nodes] = larger(self._flat("austenite")[nodes] - formed, 0.0)
         if (name := f"{phase}_softening") in _SOFTENING:
             # The softening is a mean over the phase, and what has just formed has none.
-            self._flat(name)[nodes] *= share(old, old + formed)
+            self._flat(name)[nodes] *= safe_ratio(old, old + formed)

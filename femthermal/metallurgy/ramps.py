@@ -21,7 +21,7 @@ class Ramp:
         return Ramp(self.nodes[chosen], self.start[chosen], self.end[chosen], self.duration[chosen])
 
     def cut(self, levels: Array) -> Iterator["Ramp"]:
-        """The pieces in order of time, none of which crosses any of the ascending `levels`.
+        """Yield the pieces in order of time, none of which crosses any of the ascending `levels`.
 
         Equal sub-steps would make the results jump wherever their number changes. A piece cut at a
         fixed temperature shrinks to nothing before it disappears.
@@ -35,16 +35,16 @@ class Ramp:
             crosses = (end > above) | (end < below)
             level = np.where(end > above, above, below)[crosses]
             longer = rest.where(crosses)
-            share = (level - longer.start) / (longer.end - longer.start)
+            fraction = (level - longer.start) / (longer.end - longer.start)
             first = Ramp(rest.nodes, rest.start, rest.end.copy(), rest.duration.copy())
             first.end[crosses] = level
-            first.duration[crosses] *= share
+            first.duration[crosses] *= fraction
             yield first
-            rest = Ramp(longer.nodes, first.end[crosses], longer.end, longer.duration * (1 - share))
+            rest = Ramp(longer.nodes, first.end[crosses], longer.end, longer.duration * (1 - fraction))
 
 
 def mean_decay(x: Array) -> Array:
-    """(1 - exp(-x)) / x: the mean of a quantity that decays from 1 to exp(-x) over a ramp."""
+    """Return (1 - exp(-x)) / x, the mean of a quantity that decays from 1 to exp(-x) over a ramp."""
     small = x.real < 1e-4
     safe = np.where(small, 1.0, x)
     return np.where(small, 1 - x / 2 + x * x / 6, -np.expm1(-safe) / safe)

@@ -21,7 +21,7 @@ _RANGES = {
     "Cu": (0.0, 0.5),
     "Al": (0.01, 0.05),
 }
-_MOST_ALLOY = 5.0  # Mn + Ni + Cr + Mo, wt%
+_MAX_ALLOY = 5.0  # Mn + Ni + Cr + Mo, wt%
 _CARBON_IN_FERRITE = 0.02  # wt%
 _AE3_PER_CARBON = 323  # degF per wt%
 _NARROWEST_INTERVAL = 10.0  # K; Grange's Ae3 falls below Ae1 beyond the eutectoid
@@ -35,7 +35,7 @@ class Steel:
     grain_size: float = 8.0  # ASTM number of the austenite
     initial_hardness: float | None = None  # HV untreated; by default that of slowly cooled ferrite-pearlite
     solidus: float = 1693.15  # all is austenite from here up; the default is that of C45
-    austenitising_time: float = 0.034  # s, by which austenite lags behind its equilibrium share
+    austenitising_time: float = 0.034  # s, by which austenite lags behind its equilibrium fraction
 
     def __post_init__(self) -> None:
         mistakes = [
@@ -56,32 +56,38 @@ class Steel:
             raise ValueError(" ".join(mistakes))
 
     def weighted(self, **coefficients: float) -> float:
-        """The sum of each coefficient times the wt% of its element."""
+        """Return the sum of each coefficient times the wt% of its element."""
         return sum(factor * self.composition.get(name, 0.0) for name, factor in coefficients.items())
 
     @property
     def ae1(self) -> float:
-        """Grange: 1333 - 25 Mn + 40 Si - 26 Ni + 42 Cr in degF."""
+        """The eutectoid temperature, by Grange: 1333 - 25 Mn + 40 Si - 26 Ni + 42 Cr in degF."""
         return _from_fahrenheit(1333 + self.weighted(Mn=-25, Si=40, Ni=-26, Cr=42))
 
     @property
     def ae3(self) -> float:
-        """Grange: 1570 - 323 C - 25 Mn + 80 Si - 32 Ni - 3 Cr in degF, but at least 10 K above Ae1."""
+        """The temperature above which all is austenite at equilibrium, kept at least 10 K above Ae1.
+
+        Grange gives it as 1570 - 323 C - 25 Mn + 80 Si - 32 Ni - 3 Cr in degF.
+        """
         return max(self._ferrite_line, self.ae1 + _NARROWEST_INTERVAL)
 
     @property
     def bs(self) -> float:
-        """Li et al.: 637 - 58 C - 35 Mn - 15 Ni - 34 Cr - 41 Mo in degC."""
+        """The bainite start temperature, by Li et al.: 637 - 58 C - 35 Mn - 15 Ni - 34 Cr - 41 Mo in degC."""
         return ZERO_CELSIUS + 637 - self.weighted(C=58, Mn=35, Ni=15, Cr=34, Mo=41)
 
     @property
     def ms(self) -> float:
-        """Kung and Rayment: 539 - 423 C - 30.4 Mn - 17.7 Ni - 12.1 Cr - 7.5 Mo - 7.5 Si + 10 Co in degC."""
+        """The martensite start temperature.
+
+        Kung and Rayment give it as 539 - 423 C - 30.4 Mn - 17.7 Ni - 12.1 Cr - 7.5 Mo - 7.5 Si + 10 Co in degC.
+        """
         return ZERO_CELSIUS + 539 - self.weighted(C=423, Mn=30.4, Ni=17.7, Cr=12.1, Mo=7.5, Si=7.5, Co=-10)
 
     @property
     def equilibrium_ferrite(self) -> float:
-        """The lever rule at Ae1, (Ce - C) / (Ce - 0.02), where Ce is the carbon at which Ae3 meets Ae1."""
+        """The ferrite fraction at Ae1 by the lever rule, (Ce - C) / (Ce - 0.02), with Ce the eutectoid's carbon."""
         to_eutectoid = max(self._ferrite_line - self.ae1, 0.0) * 1.8 / _AE3_PER_CARBON
         if math.isclose(to_eutectoid, 0.0):
             return 0.0
@@ -92,13 +98,13 @@ class Steel:
         return _from_fahrenheit(1570 + self.weighted(C=-_AE3_PER_CARBON, Mn=-25, Si=80, Ni=-32, Cr=-3))
 
     def out_of_range(self) -> list[str]:
-        """One sentence for each stated limit that the composition breaks."""
+        """Return one sentence for each stated limit that the composition breaks."""
         contents = [
             (name, self.composition[name], low, high)
             for name, (low, high) in _RANGES.items()
             if name in self.composition
         ]
-        contents.append(("Mn + Ni + Cr + Mo", self.weighted(Mn=1, Ni=1, Cr=1, Mo=1), 0.0, _MOST_ALLOY))
+        contents.append(("Mn + Ni + Cr + Mo", self.weighted(Mn=1, Ni=1, Cr=1, Mo=1), 0.0, _MAX_ALLOY))
         return [
             f"{name} is {value:g} wt%, outside the {low:g} to {high:g} wt% "
             "for which the phase and hardness models are stated."

@@ -1,1 +1,1 @@
-"""Result files and pictures."""
+"""The result folder and the files in it: tables, fields, the summary and checkpoints."""

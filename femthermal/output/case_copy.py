@@ -25,10 +25,13 @@ _POWDER_ONLY = {"mixture_density", "porosity", "densifies"}
 
 
 def fingerprint(case: Case) -> str:
-    """Changes with any value in the case but a fit's allowances, and with the content of any file that it names."""
+    """Return a hash that changes with any value of the case, and with the content of any file that it names.
+
+    A fit's `iterations` and `memory` are left out, so that a user may raise them and resume.
+    """
     data = expanded(case)
     data["fit"] = {key: value for key, value in data.get("fit", {}).items() if key not in ("iterations", "memory")}
-    # Order counts, as a checkpoint holds sensors and unknowns by their places. Sections may stand in any order.
+    # Order counts, as a checkpoint holds sensors and unknowns by their indices. Sections may stand in any order.
     digest = hashlib.sha256(json.dumps(sorted(data.items()), default=_function_digest).encode())
     for name, path in sorted((spec_of(case).files | spec_of(case).companions).items()):
         with path.open("rb") as stream:
@@ -37,7 +40,7 @@ def fingerprint(case: Case) -> str:
 
 
 def _function_digest(value: Any) -> str:
-    """A custom source's code, and the plain numbers that it takes from around it."""
+    """Return a text that identifies a custom source by its bytecode and by the constants that it captures."""
     code = getattr(value, "__code__", None)
     if code is None:
         return str(value)
@@ -47,11 +50,11 @@ def _function_digest(value: Any) -> str:
 
 
 def as_run(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
-    """The tables, and the files that they name, by their new names."""
+    """Return the case's tables with their defaults filled in, and the files that they name, by their new names."""
     spec, data = spec_of(case), expanded(case)
     for section in SECTIONS:
         if section != "fit" or spec.resolved_unknowns:
-            _fill(data.setdefault(section, {}), getattr(spec, section), spec, section)
+            _fill_defaults(data.setdefault(section, {}), getattr(spec, section), spec, section)
     copies: dict[Path, str] = {}
     for path in spec.files.values():
         name = f"files/{file_name(path.name)}"
@@ -66,15 +69,16 @@ def as_run(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
         companions = {
             normpath(folder + name): path for name, path in spec.companions.items() if not Path(name).is_absolute()
         }
-    _rename(data, {name: copies[path.resolve()] for name, path in spec.files.items()})
+    _rename_files(data, {name: copies[path.resolve()] for name, path in spec.files.items()})
     tables = {key: value for key, value in data.items() if value != {}}
     return tables, {name: path for path, name in copies.items()} | companions
 
 
-def _fill(written: Any, valid: Any, spec: Spec, key: str) -> None:
+def _fill_defaults(written: Any, valid: Any, spec: Spec, key: str) -> None:
+    """Add to the table `written`, in place, the defaults that its validated counterpart `valid` holds."""
     if isinstance(valid, dict) and isinstance(written, dict):
         for name, entry in valid.items():
-            _fill(written.get(name), entry, spec, f"{key}.{name}")
+            _fill_defaults(written.get(name), entry, spec, f"{key}.{name}")
     if not isinstance(valid, BaseModel) or not isinstance(written, dict):
         return
     skipped = _IMPLICIT | (
@@ -87,21 +91,23 @@ def _fill(written: Any, valid: Any, spec: Spec, key: str) -> None:
     for name, field in type(valid).model_fields.items():
         value, label = getattr(valid, name), field.alias or name
         if label in written:
-            _fill(written[label], value, spec, f"{key}.{label}")
+            _fill_defaults(written[label], value, spec, f"{key}.{label}")
         elif value not in (None, {}, []) and name not in skipped:
             quantity = find(spec, f"{key}.{label}").quantity
             written[label] = quantity.written(value) if quantity else value
 
 
-def _rename(node: Any, names: dict[str, str]) -> None:
+def _rename_files(node: Any, names: dict[str, str]) -> None:
+    """Replace, in place, each file name under `node` by its entry in `names`."""
     for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
         if key in ("file", "outline") and isinstance(value, str):
             node[key] = names.get(value, value)
         else:
-            _rename(value, names)
+            _rename_files(value, names)
 
 
 def write_case(folder: ResultFolder, case: Case) -> None:
+    """Write case.toml and copy the files that it names. Only rank 0 calls this."""
     data, files = as_run(case)
     for name, path in files.items():
         with atomically(folder.claim(name), "wb") as copy, path.open("rb") as original:

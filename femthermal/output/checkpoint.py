@@ -1,6 +1,7 @@
-"""Checkpoints: NumPy archives of plain arrays, which any number of ranks can pick up.
+"""Checkpoints are NumPy archives of plain arrays, from which any number of ranks can resume.
 
-`index.json` is replaced last, and names the generation of files that is whole.
+`index.json` is replaced last, and names the generation of files that is complete. The names of the files and of the
+arrays in them are the checkpoint format, and never change.
 """
 
 import json
@@ -31,19 +32,21 @@ _SCHEMES = ("sdirk", "euler")
 
 
 class Checkpoints:
+    """The checkpoints of one job, which are valid only for the same command and the same fingerprint of the case."""
+
     def __init__(self, folder: ResultFolder, fingerprint: str, command: str) -> None:
         self.folder, self.path, self.world = folder, folder.checkpoints, folder.world
         self.index: dict[str, Any] = {"format": CHECKPOINT_FORMAT, "case": fingerprint, "command": command}
 
     def open(self) -> None:
-        """Take up what there is to carry on from. Raises CaseError if it belongs to something else."""
+        """Read the index, or start a new one. Raise CaseError if it belongs to another case or command."""
         self.index = on_root(self.world, self._read_index)
 
     def _read_index(self) -> dict[str, Any]:
         if not (self.path / "index.json").exists():
             write_json(self.path / "index.json", self.index)
             return self.index
-        with self._reading():
+        with self._reporting_damage():
             index = json.loads((self.path / "index.json").read_text(encoding="utf-8"))
             if index["format"] > CHECKPOINT_FORMAT:
                 raise CaseError(f"--resume: the checkpoint has format {index['format']}, from a later femthermal.")
@@ -55,7 +58,7 @@ class Checkpoints:
         return index
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reporting_damage(self) -> Iterator[None]:
         try:
             yield
         except CaseError:
@@ -70,28 +73,33 @@ class Checkpoints:
             np.savez(stream, allow_pickle=False, **arrays)
 
     def _read(self, name: str) -> dict[str, Array]:
-        with self._reading(), np.load(self.path / f"{name}.npz", allow_pickle=False) as archive:
+        with self._reporting_damage(), np.load(self.path / f"{name}.npz", allow_pickle=False) as archive:
             return dict(archive)
 
-    def save_part(self, name: str, content: dict[str, Any]) -> None:
-        """Of a job that is many studies: what one of them gave. Any one rank may call this."""
+    def save_partial_result(self, name: str, content: dict[str, Any]) -> None:
+        """Save the result of one study of a sweep or a convergence study. Any one rank may call this."""
         write_json(self.path / f"{name}.json", content)
 
-    def part(self, name: str) -> dict[str, Any] | None:
+    def partial_result(self, name: str) -> dict[str, Any] | None:
+        """Return what `save_partial_result` saved under this name, or None."""
         path = self.path / f"{name}.json"
-        with self._reading():
+        with self._reporting_damage():
             return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
 
     def save_fit(self, progress: "Progress") -> None:
-        """On rank 0."""
+        """Save a fit's progress. Only rank 0 calls this."""
         self._write("fit", progress.saved())
         write_json(self.path / "index.json", self.index | {"fit": True})
 
     def fit(self) -> dict[str, Array] | None:
+        """Return the saved arrays of a fit's progress on all ranks, or None if there are none."""
         return on_root(self.world, lambda: self._read("fit")) if "fit" in self.index else None
 
     def mesh(self) -> PartMesh | None:
-        """On rank 0, the mesh of the run to carry on; a later release might mesh its case differently."""
+        """Return the mesh of the run to resume on rank 0, and None on the other ranks or without such a run.
+
+        The mesh is stored because a later release might mesh the same case differently.
+        """
         if "run" not in self.index:
             return None
         parts: list[PartMesh] = []
@@ -99,7 +107,10 @@ class Checkpoints:
         return parts[0] if parts else None
 
     def save_run(self, simulation: Simulation, others: dict[str, Any]) -> None:
-        """All ranks call this together, between steps. `others` are further objects with `checkpoint_fields`."""
+        """Save a simulation between two steps, as a new generation of files. All ranks call this together.
+
+        `others` holds further objects with `checkpoint_fields`, by their labels in the checkpoint.
+        """
         mesh, integrator = simulation.model.mesh, simulation.integrator
         common: dict[str, Any] = {
             "steps": [(step.start, step.end, _SCHEMES.index(step.scheme)) for step in integrator.steps],
@@ -108,7 +119,7 @@ class Checkpoints:
         }
         start = {"enthalpy": integrator.start.enthalpy, "rate": integrator.start.dH_dt, **integrator.start.internal}
         nodal = {name: values[: mesh.num_owned] for name, values in start.items() if values is not None}
-        for label, owner in _owners(simulation, others).items():
+        for label, owner in _checkpointed_objects(simulation, others).items():
             for store, values in zip((common, nodal), owner.checkpoint_fields.saved(owner, mesh), strict=True):
                 store |= {f"{label}/{name}": value for name, value in values.items()}
         generation = self.index.get("run", {}).get("generation", 0) + 1
@@ -128,16 +139,18 @@ class Checkpoints:
         on_root(self.world, lambda: self._commit(generation))
 
     def _commit(self, generation: int) -> None:
+        """Make a generation the current one, and delete the files of the others."""
         write_json(self.path / "index.json", self.index)
         for path in self.path.glob("*-*.npz"):
             if not path.name.startswith(f"{generation}-"):
                 path.unlink()
 
     def restore_run(self, simulation: Simulation, others: dict[str, Any]) -> None:
+        """Put the simulation and `others` into their saved state, if there is one. All ranks call this together."""
         if "run" not in self.index:
             return
         mesh, integrator = simulation.model.mesh, simulation.integrator
-        values = together(self.world, lambda: self._gather(mesh))
+        values = together(self.world, lambda: self._read_generation(mesh))
         integrator.steps = [Step(start, end, _SCHEMES[int(scheme)]) for start, end, scheme in values["steps"].tolist()]  # type: ignore[arg-type]
         rate = values["rate"][: mesh.num_owned] if "rate" in values else None
         internal = {name: values[name] for name in integrator.start.internal}
@@ -145,26 +158,28 @@ class Checkpoints:
         simulation.stepper.state.set(integrator.start.enthalpy)
         simulation.seconds = float(values["seconds"])
         integrator.stepper.newton.linear.iterations = int(values["linear_iterations"])
-        for label, owner in _owners(simulation, others).items():
+        for label, owner in _checkpointed_objects(simulation, others).items():
             own = {name.removeprefix(f"{label}/"): v for name, v in values.items() if name.startswith(f"{label}/")}
-            with self._reading():
+            with self._reporting_damage():
                 owner.checkpoint_fields.restore(owner, mesh, own)
 
-    def _gather(self, mesh: DistributedMesh) -> dict[str, Array]:
+    def _read_generation(self, mesh: DistributedMesh) -> dict[str, Array]:
+        """Return the saved arrays by key, with the nodal ones mapped onto this rank's owned and ghost nodes."""
         generation = self.index["run"]["generation"]
         values = self._read(f"{generation}-common")
         for rank in range(self.index["run"]["pieces"]):
             piece = self._read(f"{generation}-nodes-{rank}")
             local = mesh.local_index(piece.pop("numbers"))
-            here = local >= 0
+            is_local = local >= 0
             for name, column in piece.items():
                 if name not in values:
                     values[name] = np.zeros((mesh.num_local, *column.shape[1:]), column.dtype)
-                values[name][local[here]] = column[here]
+                values[name][local[is_local]] = column[is_local]
         return values
 
 
-def _owners(simulation: Simulation, others: dict[str, Any]) -> dict[str, Any]:
+def _checkpointed_objects(simulation: Simulation, others: dict[str, Any]) -> dict[str, Any]:
+    """Return the objects that have `checkpoint_fields`, by the labels that prefix their keys."""
     integrator = simulation.integrator
     return {
         **simulation.monitors,

@@ -34,7 +34,7 @@ class Result:
             raise CaseError(f"{self.folder} has results of format {version}, from a later femthermal.")
 
     def _file(self, name: str) -> Path:
-        """Files are read on demand, and must not be those of a later run."""
+        """Return the path of a file that is read on demand, after checking that no later run has replaced it."""
         if json.loads(self._text)["status"] == "complete" and self._text != Result(self.folder)._text:
             raise CaseError(f"{self.folder} has been overwritten since. Give each result that you keep its own folder.")
         return self.folder / name
@@ -42,7 +42,7 @@ class Result:
     __iter__ = None
 
     def __getitem__(self, path: str) -> Any:
-        """A number of the summary, like result["isotherms.pool.depth_m"]; None if it did not happen."""
+        """Return an entry of the summary, like result["isotherms.pool.depth_m"]. It is None if it did not happen."""
         return get_written(self.summary, path)
 
     @property
@@ -55,11 +55,11 @@ class Result:
         return self._columns("sensors.csv")
 
     def curve(self, unknown: str) -> dict[str, Array]:
-        """A fitted curve: its arguments, "value", and the 95 % band from "lower" to "upper"."""
+        """Return a fitted curve's columns: its arguments, "value", and the 95 % band from "lower" to "upper"."""
         return self._columns(self.summary["unknowns"][unknown]["file"])
 
     def table(self, name: str) -> dict[str, Array]:
-        """One of the files under tables/, like "zones"."""
+        """Return the columns of one of the files under tables/, like "zones"."""
         return self._columns(f"tables/{name}.csv")
 
     def _columns(self, name: str) -> dict[str, Array]:
@@ -84,14 +84,14 @@ class Result:
         return np.array([float(entry.attrib["timestep"]) for entry in entries])
 
     def field(self, time: float | None = None) -> "pyvista.UnstructuredGrid":
-        """The modelled part with its fields, at one of `field_times`. Default: the last."""
+        """Return the modelled part with its fields at one of `field_times`, by default the last."""
         import pyvista
 
         times = self.field_times
-        place = len(times) - 1 if time is None or not len(times) else int(np.abs(times - time).argmin())
-        if place < 0 or (time is not None and abs(times[place] - time) > 1e-6 * times[-1]):
+        number = len(times) - 1 if time is None or not len(times) else int(np.abs(times - time).argmin())
+        if number < 0 or (time is not None and abs(times[number] - time) > 1e-6 * times[-1]):
             raise ValueError(f"no field was saved at {time}; there are {times.tolist()}. See output.snapshots.")
-        return pyvista.read(self._file(f"fields/{place:05d}.pvtu"))
+        return pyvista.read(self._file(f"fields/{number:05d}.pvtu"))
 
     def __repr__(self) -> str:
         return f"<Result {self.summary.get('title', '')!r}, {self.summary['status']}, in {self.folder}>"

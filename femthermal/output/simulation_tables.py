@@ -6,10 +6,11 @@ from femthermal.output.tables import Columns, file_name
 from femthermal.studies.simulation import Simulation, TabulatedSimulation
 from femthermal.units import ZERO_CELSIUS
 
-_HISTORY_SPACING = 4  # of the points along the line of a hardness table, every so many get their history written
+_HISTORY_SPACING = 4  # every fourth point of a hardness profile gets its temperature history written
 
 
 def sensor_table(simulation: Simulation) -> Columns:
+    """Return the columns of sensors.csv."""
     times, celsius = simulation.sensors.table()
     return {"time [s]": times, **{f"{name} [degC]": values for name, values in celsius.items()}}
 

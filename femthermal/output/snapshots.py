@@ -13,7 +13,10 @@ from femthermal.units import ZERO_CELSIUS
 
 
 class Snapshots:
-    """The last step is always saved, unless there are to be no snapshots: its peaks are those of the whole study."""
+    """An observer that writes the nodal fields at the snapshot times.
+
+    The last step is always saved, unless there are to be no snapshots, since its peaks are those of the whole study.
+    """
 
     def __init__(self, simulation: Simulation, files: FieldFiles) -> None:
         self.simulation, self.files, self.model = simulation, files, simulation.model
@@ -25,6 +28,7 @@ class Snapshots:
             self.files.write(time_level.time, self._fields(time_level))
 
     def _fields(self, time_level: TimeLevel) -> dict[str, Array]:
+        """Return the fields by their names in the files. Temperatures are in degC, and cooling rates in K/s."""
         model, state, owned = self.model, time_level.state, slice(self.model.mesh.num_owned)
         liquid = np.zeros(model.mesh.num_owned)
         for body, (substance, quantities) in enumerate(zip(model.substances, model.tables.bodies, strict=True)):

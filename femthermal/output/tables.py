@@ -14,17 +14,17 @@ from femthermal.output.writing import atomically
 
 type Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # Excel's limit, less the row of headings
 
 
 def file_name(name: str) -> str:
-    """A user's name as one harmless file name."""
+    """Turn a user's name into one harmless file name, by percent-encoding and shortening it."""
     safe = re.sub(r"[^\w .+-]|^[. ]", lambda match: quote(match[0], safe="").replace(".", "%2E"), name)
     return safe.encode()[:200].decode(errors="ignore") or "%00"
 
 
 def _cell(value: Any) -> str:
-    """A text that a spreadsheet would take for a formula gets an apostrophe, which keeps it text."""
+    """Format a CSV cell. A text that a spreadsheet would take for a formula gets an apostrophe, which keeps it text."""
     if isinstance(value, str):
         return (
             f"'{value}"
@@ -45,12 +45,12 @@ def write_csv(path: Path, columns: Columns) -> None:
 
 
 def read_csv(path: Path) -> dict[str, np.ndarray]:
-    """Of our own files: columns by their headings, as numbers where they all are."""
+    """Read a file that `write_csv` wrote into columns by heading. A column is numeric if all its cells are."""
     with path.open(newline="", encoding="utf-8") as stream:
         headings, *rows = csv.reader(stream)
     columns = {}
-    for place, heading in enumerate(headings):
-        cells = [re.sub(r"^'(?=[=+@\t\r-])", "", row[place]) for row in rows]
+    for index, heading in enumerate(headings):
+        cells = [re.sub(r"^'(?=[=+@\t\r-])", "", row[index]) for row in rows]
         try:
             values = np.array([float(cell or "nan") for cell in cells])
         except ValueError:
@@ -60,6 +60,7 @@ def read_csv(path: Path) -> dict[str, np.ndarray]:
 
 
 def write_workbook(path: Path, tables: Mapping[str, Columns]) -> None:
+    """Write an Excel workbook with one sheet for each table."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE

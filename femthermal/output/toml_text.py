@@ -10,25 +10,26 @@ _WIDTH = 120
 
 
 def toml_text(data: dict[str, Any]) -> str:
-    """Keys whose value is None are left out, and a function is written as its name."""
+    """Return the tables as TOML. Keys whose value is None are left out, and a function is written as its name."""
     return "\n".join(_lines(data, ())).strip() + "\n"
 
 
 def _lines(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+    """Yield the lines of the table at `path`: its header and its own keys, and then its subtables."""
     entries = {key: value for key, value in table.items() if value is not None}
     assignments = {key: f"{_key(key)} = {_inline(value)}" for key, value in entries.items()}
     is_top = not path or (len(path) == 1 and path[0] not in ("geometry", "study", "sensors", "output", "numerics"))
-    headed = [
+    subtables = [
         key for key, value in entries.items() if isinstance(value, dict) and (is_top or len(assignments[key]) > _WIDTH)
     ]
-    if path and (len(headed) < len(entries) or not entries):
+    if path and (len(subtables) < len(entries) or not entries):
         yield f"\n[{'.'.join(map(_key, path))}]"
     for key, value in entries.items():
         if isinstance(value, list) and len(assignments[key]) > _WIDTH:
             yield from (f"{_key(key)} = [", *(f"  {_inline(entry)}," for entry in value), "]")
-        elif key not in headed:
+        elif key not in subtables:
             yield assignments[key]
-    for key in headed:
+    for key in subtables:
         yield from _lines(entries[key], (*path, key))
 
 

@@ -18,25 +18,32 @@ from femthermal.output.writing import atomically
 from femthermal.runtime.parallel import on_root, together
 from femthermal.solve.checkpoint_fields import CheckpointFields
 
-_HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+_HEADER = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
 _TYPES = {"<f4": "Float32", "<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
 
 
 class FieldFiles:
+    """The writer of a study's series of fields, which is indexed by fields.pvd."""
+
     checkpoint_fields = CheckpointFields(shared={"times": "times"})
 
     def __init__(self, folder: ResultFolder, mesh: DistributedMesh) -> None:
         self.folder, self.mesh = folder, mesh
         self.times: list[float] = []
-        self._points = int(mesh.cells.max(initial=-1)) + 1
+        self._num_points = int(mesh.cells.max(initial=-1)) + 1
 
     def write(self, time: float, fields: dict[str, Array]) -> None:
-        """`fields` cover at least the owned nodes. All ranks call this together."""
+        """Add one time, or frequency, to the series. All ranks call this together.
+
+        Each field has one value for each node, and covers at least the owned nodes.
+        """
         mesh, folder, stem = self.mesh, self.folder, f"fields/{len(self.times):05d}"
         self.times.append(time)
         block = mesh.scatter_forward(np.stack([values[: mesh.num_owned] for values in fields.values()], axis=1))
         arrays = _arrays(
-            mesh.points[: self._points], mesh.cell_bodies, dict(zip(fields, block[: self._points].T, strict=True))
+            mesh.points[: self._num_points],
+            mesh.cell_bodies,
+            dict(zip(fields, block[: self._num_points].T, strict=True)),
         )
         pieces = [f"{stem}_{rank}.vtu" for rank in range(mesh.comm.size)]
         on_root(folder.world, lambda: folder.claim("fields.pvd", f"{stem}.pvtu", *pieces))
@@ -47,11 +54,12 @@ class FieldFiles:
                 _write_piece(folder.work / pieces[mesh.comm.rank], mesh.cell, mesh.cells, arrays) if writes else None
             ),
         )
-        on_root(folder.world, lambda: self._index(stem, pieces, arrays))
+        on_root(folder.world, lambda: self._write_index(stem, pieces, arrays))
 
-    def _index(self, stem: str, pieces: list[str], arrays: dict[str, dict[str, Array]]) -> None:
+    def _write_index(self, stem: str, pieces: list[str], arrays: dict[str, dict[str, Array]]) -> None:
+        """Write the .pvtu file that joins the ranks' pieces, and list it in fields.pvd."""
         with atomically(self.folder.work / f"{stem}.pvtu") as stream:
-            stream.write(_HEAD.format("PUnstructuredGrid") + '<PUnstructuredGrid GhostLevel="0">\n')
+            stream.write(_HEADER.format("PUnstructuredGrid") + '<PUnstructuredGrid GhostLevel="0">\n')
             for group, members in arrays.items():
                 stream.write(
                     f"<P{group}{f' Scalars={quoteattr(next(iter(members)))}' if group == 'PointData' else ''}>\n"
@@ -61,7 +69,7 @@ class FieldFiles:
             stream.writelines(f'<Piece Source="{Path(piece).name}"/>\n' for piece in pieces)
             stream.write("</PUnstructuredGrid></VTKFile>\n")
         with atomically(self.folder.work / "fields.pvd") as stream:
-            stream.write(_HEAD.format("Collection") + "<Collection>\n")
+            stream.write(_HEADER.format("Collection") + "<Collection>\n")
             stream.writelines(
                 f'<DataSet timestep="{t!r}" file="fields/{n:05d}.pvtu"/>\n' for n, t in enumerate(self.times)
             )
@@ -74,10 +82,12 @@ def _attributes(name: str, values: Array) -> str:
 
 
 def write_mesh(path: Path, part: PartMesh) -> None:
+    """Write the whole mesh, with the body of each cell, as one .vtu file."""
     _write_piece(path, part.cell, part.cells, _arrays(part.points, part.cell_bodies, {}))
 
 
 def _arrays(points: Array, bodies: Indices, fields: dict[str, Array]) -> dict[str, dict[str, Array]]:
+    """Group the arrays by their VTK elements, and convert them to the types that are written."""
     return {
         "PointData": {name: values.astype("<f4") for name, values in fields.items()},
         "CellData": {"body": bodies.astype("<i4")},
@@ -86,6 +96,7 @@ def _arrays(points: Array, bodies: Indices, fields: dict[str, Array]) -> dict[st
 
 
 def _write_piece(path: Path, cell: Cell, vertices: Indices, arrays: dict[str, dict[str, Array]]) -> None:
+    """Write one .vtu file, with its arrays appended as raw binary data."""
     points, count = len(arrays["Points"]["points"]), len(vertices)
     cells = {
         "connectivity": vertices[:, list(cell.round_order)].astype("<i4").ravel(),
@@ -93,7 +104,7 @@ def _write_piece(path: Path, cell: Cell, vertices: Indices, arrays: dict[str, di
         "types": np.full(count, cell.vtk_type, "u1"),
     }
     text = (
-        _HEAD.format("UnstructuredGrid")
+        _HEADER.format("UnstructuredGrid")
         + f'<UnstructuredGrid><Piece NumberOfPoints="{points}" NumberOfCells="{count}">\n'
     )
     offset, groups = 0, {**arrays, "Cells": cells}

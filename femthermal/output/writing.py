@@ -14,7 +14,7 @@ _PARTIAL = ".femthermal-partial"
 
 @contextmanager
 def atomically(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """A file that appears under its name only once it is complete."""
+    """Open a file that appears under its name only once it is complete."""
     partial = path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -29,7 +29,7 @@ def atomically(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
 
 
 def remove_partial_files(folder: Path) -> None:
-    """Those that a killed process left."""
+    """Delete the temporary files that `atomically` left in a process that was killed."""
     for path in folder.glob(f".*{_PARTIAL}"):
         path.unlink(missing_ok=True)
 

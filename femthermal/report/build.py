@@ -1,4 +1,4 @@
-"""Makes the pictures, the workbook and report.html for a folder whose numbers are written."""
+"""The pictures, the workbook and report.html are made here, for a folder whose numbers are written."""
 
 import json
 import os
@@ -15,43 +15,49 @@ from femthermal.report.figures import save
 from femthermal.report.page import write_page
 from femthermal.report.plots import Plot, fit_plots, hardness_plots, run_plots
 from femthermal.report.process_map import process_map
-from femthermal.report.scenery import Scenery
+from femthermal.report.scene import Scene
 
 _FIELD_PICTURES = (
     *("field.png", "animation.gif", "phase.png", "peak_temperature.png", "cross_section.png", "hardness.png"),
     *("freezing_time.png", "freezing_cooling_rate.png", "part.png"),
 )
-_MOST_WORKBOOK_CELLS = 1_000_000
+_MAX_WORKBOOK_CELLS = 1_000_000
 
 
 def render(folder: ResultFolder, spec: Spec, mesh: Path | None = None) -> tuple[dict[str, str], list[str]]:
-    """Draw the fields, or only a `mesh`. Returns the captions by file name, and a warning if some are missing."""
+    """Draw the fields, or only a `mesh`, in a subprocess.
+
+    Return the captions by file name, and a warning if some pictures are missing.
+    """
     folder.claim(*(f"pictures/{name}" for name in (("check.png",) if mesh else _FIELD_PICTURES)))
-    request = {"folder": str(folder.work), "scenery": asdict(Scenery.of(spec))} | ({"mesh": str(mesh)} if mesh else {})
+    request = {"folder": str(folder.work), "scene": asdict(Scene.of(spec))} | ({"mesh": str(mesh)} if mesh else {})
     command = [sys.executable, "-P", "-m", "femthermal.report.field_pictures"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path for path in sys.path if path)}
-    done = subprocess.run(
+    process = subprocess.run(
         command, input=json.dumps(request), capture_output=True, text=True, env=environment, check=False
     )
-    made = dict(json.loads(line) for line in done.stdout.splitlines() if line.startswith('["'))
-    if done.returncode == 0:
-        return made, []
+    captions = dict(json.loads(line) for line in process.stdout.splitlines() if line.startswith('["'))
+    if process.returncode == 0:
+        return captions, []
     cause = (
-        done.stderr.strip().splitlines()[-1][-200:] if done.stderr.strip() and done.returncode > 0 else "no graphics"
+        process.stderr.strip().splitlines()[-1][-200:]
+        if process.stderr.strip() and process.returncode > 0
+        else "no graphics"
     )
-    return made, [
+    return captions, [
         f"Some pictures could not be drawn ({cause}). The numbers are whole. `femthermal doctor` says what is missing."
     ]
 
 
 def save_plots(folder: ResultFolder, plots: list[Plot]) -> dict[str, str]:
+    """Write the plots as PNG files, and return their captions by file name."""
     for name, _, figure in plots:
         save(figure, folder.claim(f"pictures/{name}.png"))
     return {f"{name}.png": caption for name, caption, _ in plots}
 
 
 def make_report(folder: ResultFolder, spec: Spec, tables: dict[str, Columns]) -> list[str]:
-    """On rank 0. Returns warnings."""
+    """Write the pictures, the workbook and the page, and return warnings. Only rank 0 calls this."""
     result = Result(folder.work)
     sweep, maps = result.summary.get("sweep"), []
     if sweep and sweep["mapped"]:
@@ -62,7 +68,7 @@ def make_report(folder: ResultFolder, spec: Spec, tables: dict[str, Columns]) ->
     histories = save_plots(folder, list(run_plots(tables)))
     fields, warnings = render(folder, spec) if len(result.field_times) else ({}, [])
     sheets = {Path(name).stem: table for name, table in tables.items()}
-    if sum(len(column) for table in sheets.values() for column in table.values()) <= _MOST_WORKBOOK_CELLS:
+    if sum(len(column) for table in sheets.values() for column in table.values()) <= _MAX_WORKBOOK_CELLS:
         write_workbook(folder.claim("tables.xlsx"), sheets)
     else:
         warnings.append("The tables are too long for a handy workbook, so they are written as CSV only.")

@@ -12,10 +12,10 @@ from matplotlib.patches import Patch
 from matplotlib.tri import Triangulation
 
 from femthermal.arrays import Array
-from femthermal.report.figures import legend_below, new_figure, text
-from femthermal.report.hardness_map import Trend
+from femthermal.report.figures import escaped, legend_below, new_figure
+from femthermal.report.hardness_map import HardnessTrend
 from femthermal.report.numbers import scaled_unit, shown
-from femthermal.report.scenery import Scenery
+from femthermal.report.scene import Scene
 
 _UNAFFECTED = ("#8c7b68", "#6f6a63", "#9a8f7c")
 _ZONES = {
@@ -23,91 +23,96 @@ _ZONES = {
     "melt_depth_m": ("#c9b897", "partly melted"),
     "complete_melting_depth_m": ("#f3ead6", "fusion zone"),
 }
-_BEYOND = 1e9  # degC
+_UNREACHABLE = 1e9  # degC; it stands for infinity as a contour level
 
 
 @dataclass(frozen=True)
-class Cut:
-    scenery: Scenery
+class CrossSection:
+    """A plane section through the treated zone. In a 2D model it is the mesh itself."""
+
+    scene: Scene
     origin: Array
+    """A point of the cutting plane, in m. The unit vectors `across` and `up` span the plane."""
     across: Array
     up: Array
     pieces: dict[int, Any]
     """The triangles of each body that it meets."""
     affected: Array
-    """The points in the treated zone, as (across, depth)."""
-    trends: dict[int, Trend]
-    """Of the steel bodies."""
+    """The points in the treated zone, as (across, depth) in m, with shape (points, 2)."""
+    trends: dict[int, HardnessTrend]
+    """The hardness trend of each steel body."""
 
     @classmethod
-    def of(cls, mesh: Any, scenery: Scenery, folder: Path) -> "Cut | None":
-        """None if nothing was affected."""
-        if scenery.model == "1d" or "peak_temperature" not in mesh.point_data:
+    def of(cls, mesh: Any, scene: Scene, folder: Path) -> "CrossSection | None":
+        """Cut the last snapshot's mesh. Return None for a 1D model, or if nothing was affected."""
+        if scene.model == "1d" or "peak_temperature" not in mesh.point_data:
             return None
-        pieces = {body: mesh.extract_cells(mesh["body"] == body) for body in range(len(scenery.bodies))}
-        if len(reached := _affected_points(pieces, scenery)) < 3:
+        pieces = {body: mesh.extract_cells(mesh["body"] == body) for body in range(len(scene.bodies))}
+        if len(zone_points := _affected_points(pieces, scene)) < 3:
             return None
         trends = {}
         for body, piece in pieces.items():
             is_steel = "hardness" in piece.point_data and np.isfinite(piece["hardness"]).all()
-            if is_steel and (trend := Trend.of(folder, scenery.bodies[body])):
-                trend.mark(piece)
+            if is_steel and (trend := HardnessTrend.of(folder, scene.bodies[body])):
+                trend.store_remainder(piece)
                 trends[body] = trend
         origin, across, up = np.zeros(3), np.array([1.0, 0, 0]), np.array([0, 0, 1.0])
-        if scenery.model == "3d":
-            origin, across, up = _plane(scenery, reached)
+        if scene.model == "3d":
+            origin, across, up = _cutting_plane(scene, zone_points)
             pieces = {body: piece.slice(np.cross(across, up), origin=origin) for body, piece in pieces.items()}
         pieces = {
             body: piece.extract_surface(algorithm="dataset_surface").triangulate()
             for body, piece in pieces.items()
             if piece.n_cells
         }
-        # Up to the zone's edge, which on a coarse mesh lies well beyond its last node.
+        # Clipping finds the zone's edge, which on a coarse mesh lies well beyond its last node.
         zones = {
-            body: piece.clip_scalar(scalars="peak_temperature", value=_onset(scenery, body), invert=False)
+            body: piece.clip_scalar(scalars="peak_temperature", value=_zone_threshold(scene, body), invert=False)
             for body, piece in pieces.items()
         }
         affected = (
             np.concatenate([np.zeros((0, 3)), *(zone.points for zone in zones.values())]) @ np.array([across, -up]).T
         )
-        return cls(scenery, origin, across, up, pieces, affected, trends) if len(affected) > 1 else None
+        return cls(scene, origin, across, up, pieces, affected, trends) if len(affected) > 1 else None
 
     @property
     def _mirrored(self) -> bool:
-        return self.scenery.model == "axisymmetric" or (self.scenery.mirrored and abs(self.across[1]) > 0.99)
+        return self.scene.model == "axisymmetric" or (self.scene.mirrored and abs(self.across[1]) > 0.99)
 
     @property
     def _unit(self) -> tuple[float, str]:
         return scaled_unit(float(np.ptp(self.affected, axis=0).sum()), "m")
 
     def _triangles(self, piece: Any) -> Iterator[Triangulation]:
+        """Yield a body's triangles in the coordinates of the plot, and their mirror image if the part has one."""
         points = piece.points / self._unit[0]
         for side in (1, -1) if self._mirrored else (1,):
             yield Triangulation(side * points @ self.across, -points @ self.up, piece.regular_faces)
 
     def micrograph(self) -> Figure:
+        """Draw the melted and heat-affected zones, from the peak temperature."""
         figure, axis = new_figure()
         handles: dict[str, Patch] = {}
         for body, piece in self.pieces.items():
-            name, peak = self.scenery.bodies[body], piece["peak_temperature"]
-            zones = self.scenery.zones[name]
+            name, peak = self.scene.bodies[body], piece["peak_temperature"]
+            zones = self.scene.zones[name]
             bands = sorted((zones[key], *_ZONES[key]) for key in _ZONES if key in zones)
-            bands.insert(0, (-_BEYOND, _UNAFFECTED[body % 3], text(name)))
-            ends = [*(band[0] for band in bands[1:]), _BEYOND]
+            bands.insert(0, (-_UNREACHABLE, _UNAFFECTED[body % 3], escaped(name)))
+            ends = [*(band[0] for band in bands[1:]), _UNREACHABLE]
             for (level, colour, label), end in zip(bands, ends, strict=True):
                 if level < min(end, peak.max()):
                     for triangles in self._triangles(piece):
-                        axis.tricontourf(triangles, peak, [level, _BEYOND], colors=colour)
-                    entry = f"{label} (above {level:.0f} °C)" if level > -_BEYOND else label
+                        axis.tricontourf(triangles, peak, [level, _UNREACHABLE], colors=colour)
+                    entry = f"{label} (above {level:.0f} °C)" if level > -_UNREACHABLE else label
                     handles.setdefault(label, Patch(color=colour, label=entry))
-        self._frame(axis)
+        self._set_axes(axis)
         figure.legend(handles=handles.values(), loc="outside lower center", ncols=3, frameon=False, fontsize="small")
         return figure
 
     def coloured(self, name: str, label: str, colours: str) -> Figure | None:
-        """Hardness comes with the line of its limit. None if the cut has nothing of this field."""
+        """Draw a field, or return None if it is missing or uniform here. Hardness gets the contour of its limit."""
         pieces = [
-            self.trends[body].sharpened(piece) if name == "hardness" and body in self.trends else piece
+            self.trends[body].refined(piece) if name == "hardness" and body in self.trends else piece
             for body, piece in self.pieces.items()
             if np.isfinite(piece[name]).all()
         ]
@@ -115,7 +120,7 @@ class Cut:
         if not len(values) or not np.ptp(values):
             return None
         figure, axis = new_figure()
-        limit = self.scenery.hardness_limit
+        limit = self.scene.hardness_limit
         outlined = name == "hardness" and values.min() < limit < values.max()
         for piece in pieces:
             for triangles in self._triangles(piece):
@@ -123,13 +128,14 @@ class Cut:
                 image = axis.tripcolor(triangles, piece[name], **options)
                 if outlined:
                     axis.tricontour(triangles, piece[name], [limit], colors="crimson", linewidths=1)
-        self._frame(axis)
+        self._set_axes(axis)
         figure.colorbar(image, cax=axis.inset_axes((1.02, 0, 0.025, 1)), label=label)
         if outlined:
             legend_below(figure, [Line2D([], [], color="crimson", label=f"{limit:.0f} HV")])
         return figure
 
-    def _frame(self, axis: Any) -> None:
+    def _set_axes(self, axis: Any) -> None:
+        """Zoom in on the treated zone, and label the axes."""
         factor, unit = self._unit
         (left, top), (right, bottom) = self.affected.min(axis=0) / factor, self.affected.max(axis=0) / factor
         left = -right if self._mirrored else left
@@ -140,7 +146,7 @@ class Cut:
         if right - left < 12 * (bottom - top):
             axis.set_aspect("equal")
             axis.figure.set_figheight(min(1.4 + 7.4 * axis.get_data_ratio(), 4.8))
-        names = "ryz" if self.scenery.model == "axisymmetric" else "xyz"
+        names = "ryz" if self.scene.model == "axisymmetric" else "xyz"
         sideways = names[np.abs(self.across).argmax()] if np.abs(self.across).max() > 0.999 else "across"
         downwards = "depth" if self.up[2] > 0.999 else "along the beam"
         axis.set(xlabel=f"{sideways} [{unit}]", ylabel=f"{downwards} [{unit}]")
@@ -148,36 +154,40 @@ class Cut:
         axis.grid(False)
 
     def _title(self) -> str:
-        if self.scenery.model != "3d":
+        if self.scene.model != "3d":
             return ""
-        if self.scenery.study == "moving-frame":
+        if self.scene.study == "moving-frame":
             return "across the track"
         normal = int(np.abs(np.cross(self.across, self.up)).argmax())
         return f"cut at {'xyz'[normal]} = {shown(round(self.origin[normal], 9), 'm', digits=3)}"
 
 
-def _onset(scenery: Scenery, body: int) -> float:
-    return min(scenery.zones[scenery.bodies[body]].values(), default=_BEYOND)
+def _zone_threshold(scene: Scene, body: int) -> float:
+    """Return the lowest peak temperature, in degC, that puts a point of this body into any zone."""
+    return min(scene.zones[scene.bodies[body]].values(), default=_UNREACHABLE)
 
 
-def _affected_points(pieces: dict[int, Any], scenery: Scenery) -> Array:
-    points = (piece.points[piece["peak_temperature"] >= _onset(scenery, body)] for body, piece in pieces.items())
+def _affected_points(pieces: dict[int, Any], scene: Scene) -> Array:
+    points = (piece.points[piece["peak_temperature"] >= _zone_threshold(scene, body)] for body, piece in pieces.items())
     return np.concatenate([np.zeros((0, 3)), *points])
 
 
-def _plane(scenery: Scenery, reached: Array) -> tuple[Array, Array, Array]:
-    """Across the middle of the longest leg of the path; without one, through the middle of the zone."""
-    lines = [np.array(line) for beam in scenery.beams for line in beam["lines"]]
+def _cutting_plane(scene: Scene, zone_points: Array) -> tuple[Array, Array, Array]:
+    """Return the origin and the two axes of a plane across the middle of the path's longest leg.
+
+    Without a path, the plane goes through the middle of the zone.
+    """
+    lines = [np.array(line) for beam in scene.beams for line in beam["lines"]]
     longest = max(lines, key=lambda line: np.linalg.norm(line[1] - line[0]), default=np.zeros((2, 3)))
     travel, origin, up = longest[1] - longest[0], longest.mean(axis=0), np.array([0, 0, 1.0])
-    if scenery.beams and abs(scenery.beams[0]["direction"][2]) < 0.3:
-        up = -np.array(scenery.beams[0]["direction"])
+    if scene.beams and abs(scene.beams[0]["direction"][2]) < 0.3:
+        up = -np.array(scene.beams[0]["direction"])
     along = np.cross(np.cross(up, travel), up)
     if not along.any():
-        is_track = scenery.study == "moving-frame" or abs(up[1]) > 0.9
+        is_track = scene.study == "moving-frame" or abs(up[1]) > 0.9
         along = np.array([1.0, 0, 0]) if is_track else np.array([0, 1.0, 0])
-        origin = (reached.min(axis=0) + reached.max(axis=0)) / 2
-        if scenery.mirrored and not is_track:
+        origin = (zone_points.min(axis=0) + zone_points.max(axis=0)) / 2
+        if scene.mirrored and not is_track:
             origin[1] *= 1e-3  # just inside the plane of symmetry
     across = np.cross(up, along) / np.linalg.norm(np.cross(up, along))
     return origin, across * np.sign(across[np.abs(across).argmax()]), up

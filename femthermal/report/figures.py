@@ -11,8 +11,12 @@ from femthermal.arrays import Array
 from femthermal.output.writing import atomically
 from femthermal.report.numbers import scaled_unit, split_heading
 
+_MAX_POINTS = 6000  # of one curve
+_MAX_LEGEND_ENTRIES = 24
+
 
 def new_figure(rows: int = 1, height: float = 4.2, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure, `height` inches tall, and its `rows` axes, which share their x axis."""
     figure = Figure(figsize=(8.5, height), dpi=130, layout="constrained")
     axes = figure.subplots(rows, sharex=True, **options)
     for axis in np.atleast_1d(axes):
@@ -20,22 +24,23 @@ def new_figure(rows: int = 1, height: float = 4.2, **options: Any) -> tuple[Figu
     return figure, axes
 
 
-def text(name: str) -> str:
-    """A user's name as matplotlib will show it, not as a formula or a hidden label."""
+def escaped(name: str) -> str:
+    """Escape a user's name, so that matplotlib takes it for neither a formula nor a hidden label."""
     return name.replace("$", r"\$").replace("_", " _", name.startswith("_"))
 
 
-def in_handy_unit(heading: str, values: Any) -> tuple[float, str]:
-    """For a column like "time [s]": what to divide its values by, and the label of the axis."""
+def axis_unit(heading: str, values: Any) -> tuple[float, str]:
+    """Return what to divide the values of a column like "time [s]" by, and the label of its axis."""
     name, unit = split_heading(heading)
     finite = np.abs(np.asarray(values, float))
     factor, shown = scaled_unit(float(finite[np.isfinite(finite)].max(initial=0)), unit)
-    return factor, text(f"{name} [{shown}]" if shown else name)
+    return factor, escaped(f"{name} [{shown}]" if shown else name)
 
 
 def legend(axis: Any, title: str = "") -> None:
+    """Put a legend beside the axes, unless it would be empty or too long."""
     count = len(axis.get_legend_handles_labels()[0])
-    if 0 < count <= 24:
+    if 0 < count <= _MAX_LEGEND_ENTRIES:
         style = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "ncols": 1 + count // 15}
         axis.legend(title=title.replace(".", ".\n"), loc="upper left", bbox_to_anchor=(1.01, 1), **style)
 
@@ -47,8 +52,8 @@ def legend_below(figure: Any, handles: list[Any]) -> None:
 
 
 def thinned(*columns: Array) -> list[Array]:
-    """At most a few thousand rows, which is all that a picture can show."""
-    return [np.asarray(column)[:: len(column) // 6000 + 1] for column in columns]
+    """Thin the columns to a few thousand rows at most, which is all that a picture can show."""
+    return [np.asarray(column)[:: len(column) // _MAX_POINTS + 1] for column in columns]
 
 
 def png(figure: Figure) -> bytes:

@@ -1,7 +1,8 @@
-"""Hardness between the nodes of a cut.
+"""The hardness between the nodes of a cross-section.
 
-It falls from hard to soft within a cell, so a straight line between nodes misplaces the edge of the zone. The peak
-temperature is smooth, and the profile against depth tells how hardness follows it. Only the rest is taken as linear.
+It falls from hard to soft within a cell, so linear interpolation misplaces the edge of the zone. The peak temperature
+is smooth, and the profile against depth tells how hardness follows it. Only the remainder from that trend is
+interpolated linearly.
 """
 
 from dataclasses import dataclass
@@ -14,21 +15,22 @@ import pyvista
 from femthermal.arrays import Array
 from femthermal.output.tables import file_name, read_csv
 
-_MOST_TRIANGLES = 40_000
-# Of a triangle's three corners and the middles of its three sides.
+_MAX_TRIANGLES = 40_000
+_UNIFORM = 0.01  # a triangle that spans less than this fraction of the range of hardness is not subdivided
+# These are a triangle's four quarters, as indices into its three corners and then the midpoints of its sides.
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 
 
 @dataclass(frozen=True)
-class Trend:
-    """The hardness at each of some rising peak temperatures."""
+class HardnessTrend:
+    """The hardness in HV as a function of the peak temperature, tabulated at ascending `peaks` in degC."""
 
     peaks: Array
     hardness: Array
 
     @classmethod
-    def of(cls, folder: Path, body: str) -> "Trend | None":
-        """None if the run kept no histories."""
+    def of(cls, folder: Path, body: str) -> "HardnessTrend | None":
+        """Read a body's trend from its written tables. Return None if the run kept no histories."""
         for suffix in (f" {file_name(body)}", ""):
             if (path := folder / "tables" / f"histories{suffix}.csv").exists():
                 _, *histories = read_csv(path).items()
@@ -42,17 +44,17 @@ class Trend:
     def at(self, peaks: Array) -> Array:
         return np.interp(peaks, self.peaks, self.hardness)
 
-    def mark(self, solid: Any) -> None:
-        """Notes the rest at the nodes, before a cut interpolates between them."""
-        solid["hardness_rest"] = solid["hardness"] - self.at(solid["peak_temperature"])
+    def store_remainder(self, solid: Any) -> None:
+        """Store the hardness less the trend at the mesh's nodes, so that a cut interpolates it."""
+        solid["hardness_remainder"] = solid["hardness"] - self.at(solid["peak_temperature"])
 
-    def sharpened(self, piece: Any) -> Any:
-        """A cut through a marked solid, in finer triangles."""
+    def refined(self, piece: Any) -> Any:
+        """Subdivide a cut through a mesh that holds the remainder, and give it the trend plus the remainder."""
         hardness, faces = piece["hardness"], piece.regular_faces
-        corners = np.column_stack([piece.points, piece["peak_temperature"], piece["hardness_rest"]])[faces]
-        varies = np.ptp(hardness[faces], axis=1) > 0.01 * np.ptp(hardness)
+        corners = np.column_stack([piece.points, piece["peak_temperature"], piece["hardness_remainder"]])[faces]
+        varies = np.ptp(hardness[faces], axis=1) > _UNIFORM * np.ptp(hardness)
         split = corners[varies]
-        while 0 < 4 * len(split) <= _MOST_TRIANGLES:
+        while 0 < 4 * len(split) <= _MAX_TRIANGLES:
             middles = (split + np.roll(split, -1, axis=1)) / 2
             split = np.concatenate([split, middles], axis=1)[:, _QUARTERS].reshape(-1, 3, 5)
         rows = np.concatenate([corners[~varies], split]).reshape(-1, 5)

@@ -9,26 +9,34 @@ from femthermal.output.result import Result
 from femthermal.output.tables import read_csv
 from femthermal.report.numbers import shown, split_heading, split_path, split_unit
 
-_MOST_ROWS = 100
+_MAX_ROWS = 100  # of a sweep
+_MAX_FREQUENCIES = 12
+_ROUNDING = 1e-10  # a source's numbers below this fraction of its largest are shown as zero
 _WAVE_PARTS = (("amplitude", "amplitude", ""), ("phase", "phase_deg", "deg"))
 
 
 @dataclass(frozen=True)
-class Sheet:
+class DisplayTable:
+    """A table of formatted texts. Its title takes the place of the first heading."""
+
     title: str
     headings: list[str]
     rows: list[list[str]]
 
     def text(self) -> str:
+        """Lay the table out in aligned columns for the terminal."""
         rows = [[self.title, *self.headings[1:]], *([f"  {row[0]}", *row[1:]] for row in self.rows)]
-        widths = [max(len(row[place]) for row in rows) for place in range(len(self.headings))]
+        widths = [max(len(row[index]) for row in rows) for index in range(len(self.headings))]
         return "\n".join(
             "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
         )
 
 
-def _by_name(title: str, entries: dict[str, dict[str, Any]], per: str = "") -> Sheet | None:
-    """One row for each entry, or one column each where they have many numbers."""
+def _by_name(title: str, entries: dict[str, dict[str, Any]], per_extent: str = "") -> DisplayTable | None:
+    """Tabulate named entries, one in each row, or one in each column if a few entries have many numbers.
+
+    `per_extent` is appended to the units of energy and power, like "/m" in a planar model.
+    """
     numbers = list(
         dict.fromkeys(key for entry in entries.values() for key, value in entry.items() if isinstance(value, float))
     )
@@ -37,22 +45,22 @@ def _by_name(title: str, entries: dict[str, dict[str, Any]], per: str = "") -> S
     words, units = zip(*map(split_unit, numbers), strict=True)
     # A beam's own energy is that of the whole beam, however few dimensions the part has.
     units = tuple(
-        unit + per if unit in ("J", "W") and word not in ("emitted", "missed") else unit
+        unit + per_extent if unit in ("J", "W") and word not in ("emitted", "missed") else unit
         for word, unit in zip(words, units, strict=True)
     )
     cells = [
         [shown(entry.get(key), unit) for key, unit in zip(numbers, units, strict=True)] for entry in entries.values()
     ]
     if len(numbers) > 4 and len(entries) < 6:
-        return Sheet(
+        return DisplayTable(
             title,
             ["", *entries],
             [[word, *column] for word, column in zip(words, zip(*cells, strict=True), strict=True)],
         )
-    return Sheet(title, ["", *words], [[name, *row] for name, row in zip(entries, cells, strict=True)])
+    return DisplayTable(title, ["", *words], [[name, *row] for name, row in zip(entries, cells, strict=True)])
 
 
-def _unknowns(summary: dict[str, Any]) -> Sheet | None:
+def _unknowns(summary: dict[str, Any]) -> DisplayTable | None:
     rows = []
     for name, entry in summary.get("unknowns", {}).items():
         if "value" in entry:
@@ -60,52 +68,52 @@ def _unknowns(summary: dict[str, Any]) -> Sheet | None:
         else:
             rows.append([name, f"a curve over {' and '.join(entry['over'])}, in {entry['file']}"])
     return (
-        Sheet("Unknowns", ["", "value ± standard error" if any("±" in row[1] for row in rows) else ""], rows)
+        DisplayTable("Unknowns", ["", "value ± standard error" if any("±" in row[1] for row in rows) else ""], rows)
         if rows
         else None
     )
 
 
 def is_design(summary: dict[str, Any]) -> bool:
-    """A fit to targets alone, which have no noise: its chi squared means nothing to a reader."""
+    """Tell whether a fit is to targets alone. Those have no noise, so its chi squared means nothing to a reader."""
     records, unknowns = summary.get("fit", {}).get("records", {}), summary.get("unknowns", {})
     only_results = all("result" in record for record in records.values())
     return bool(records) and only_results and not any(entry.get("standard_error") for entry in unknowns.values())
 
 
-def _targets(summary: dict[str, Any]) -> Sheet | None:
+def _targets(summary: dict[str, Any]) -> DisplayTable | None:
     rows = []
     for name, record in summary.get("fit", {}).get("records", {}).items():
         if "result" in record:
             what, unit = split_path(record["result"])
-            absent = unit == "m" and record["fitted"] < 0  # then the fit worked with a stand-in
+            absent = unit == "m" and record["fitted"] < 0  # then the fit worked with a surrogate
             found = "none" if absent else shown(record["fitted"], unit, size=record["wanted"])
             side = record["side"] or ""
             wanted = f"{side.replace('_', ' ')} {shown(record['wanted'], unit)}".strip()
             rows.append([name.removesuffix(f" {side}"), what, wanted, found + " at worst" * ("table" in record)])
-    return Sheet("Targets", ["", "result", "wanted", "reached"], rows) if rows else None
+    return DisplayTable("Targets", ["", "result", "wanted", "reached"], rows) if rows else None
 
 
-def _records(summary: dict[str, Any]) -> Sheet | None:
+def _records(summary: dict[str, Any]) -> DisplayTable | None:
     rows = [
         [name, shown(record["rms_residual"], digits=3), shown(record["noise"], digits=3)]
         for name, record in summary.get("fit", {}).get("records", {}).items()
         if "rms_residual" in record
     ]
-    return Sheet("Records", ["", "rms residual", "noise"], rows) if rows else None
+    return DisplayTable("Records", ["", "rms residual", "noise"], rows) if rows else None
 
 
-def _fit(summary: dict[str, Any]) -> Sheet | None:
+def _fit(summary: dict[str, Any]) -> DisplayTable | None:
     if not (fit := summary.get("fit")):
         return None
     rows = [["method", fit["method"]], ["iterations", f"{fit['iterations']}: {fit['stopped_because']}"]]
     if not is_design(summary):
         points = f"{fit['points']:,} point{'s' * (fit['points'] != 1)}"
         rows.append(["chi squared", f"{shown(fit['chi_squared'])} for {points}"])
-    return Sheet("Fit", ["", ""], rows)
+    return DisplayTable("Fit", ["", ""], rows)
 
 
-def _sensors(summary: dict[str, Any]) -> Sheet | None:
+def _sensors(summary: dict[str, Any]) -> DisplayTable | None:
     # A moving frame's histories run on after the path has ended, so "final" is not their last value.
     renamed = {"final_degC": "at_end_of_path_degC"} if summary.get("study") == "moving-frame" else {}
     entries = {
@@ -115,7 +123,7 @@ def _sensors(summary: dict[str, Any]) -> Sheet | None:
     return _by_name("Sensors", entries)
 
 
-def _waves(summary: dict[str, Any]) -> Sheet | None:
+def _waves(summary: dict[str, Any]) -> DisplayTable | None:
     frequencies = summary.get("frequencies_Hz", [])
     columns = (
         [
@@ -126,13 +134,13 @@ def _waves(summary: dict[str, Any]) -> Sheet | None:
         if frequencies
         else []
     )
-    places = range(0, len(frequencies), len(frequencies) // 12 + 1)
-    rows = [[shown(frequencies[n], "Hz"), *(shown(values[n], unit) for _, values, unit in columns)] for n in places]
-    return Sheet("Frequency", ["", *(heading for heading, _, _ in columns)], rows) if columns else None
+    indices = range(0, len(frequencies), len(frequencies) // _MAX_FREQUENCIES + 1)
+    rows = [[shown(frequencies[n], "Hz"), *(shown(values[n], unit) for _, values, unit in columns)] for n in indices]
+    return DisplayTable("Frequency", ["", *(heading for heading, _, _ in columns)], rows) if columns else None
 
 
-def _convergence(summary: dict[str, Any]) -> Sheet | None:
-    """Numbers that are zero on every mesh are left out."""
+def _convergence(summary: dict[str, Any]) -> DisplayTable | None:
+    """Tabulate the error estimates, without the numbers that are zero on every mesh."""
     rows = []
     for path, entry in summary.get("convergence", {}).get("numbers", {}).items():
         name, unit = split_path(path)
@@ -143,56 +151,58 @@ def _convergence(summary: dict[str, Any]) -> Sheet | None:
             limit = shown(entry["extrapolated"], unit, entry["error"], digits=6)
             off = shown(entry["value_error"], error_unit, digits=2, size=size)
             rows.append([name, limit, shown(entry["value"], unit, digits=6, size=size), off])
-    return Sheet("Convergence", ["", "extrapolated ± error", "as run", "its error"], rows) if rows else None
+    return DisplayTable("Convergence", ["", "extrapolated ± error", "as run", "its error"], rows) if rows else None
 
 
 def _column(values: Any, unit: str) -> list[str]:
-    """All in one unit."""
+    """Format a column's values, all in the unit that suits their median."""
     if any(isinstance(value, str) for value in values):
         return [str(value) for value in values]
     size = statistics.median([abs(value) for value in values if value and not math.isnan(value)] or [0.0])
     return [shown(None if math.isnan(value) else value, unit, size=size) for value in values]
 
 
-def _sweep(result: Result) -> Sheet:
+def _sweep(result: Result) -> DisplayTable:
     sweep, table = result.summary["sweep"], read_csv(result.folder / "sweep.csv")
     labels = {heading: split_heading(heading.partition(".")[2] or heading) for heading in sweep["keys"]}
     labels |= {path: split_path(path) for path in sweep["mapped"]}
-    columns = [_column(table[heading][:_MOST_ROWS], unit) for heading, (_, unit) in labels.items()]
+    columns = [_column(table[heading][:_MAX_ROWS], unit) for heading, (_, unit) in labels.items()]
     verdicts = [
         "failed" if status != "complete" else "usable" if sweep["limits"] and usable else ""
         for status, usable in zip(table["status"], table["usable"], strict=True)
     ]
-    rows = [[str(place + 1), *row] for place, row in enumerate(zip(*columns, verdicts[:_MOST_ROWS], strict=True))]
+    rows = [[str(index + 1), *row] for index, row in enumerate(zip(*columns, verdicts[:_MAX_ROWS], strict=True))]
     title = "Sweep" if len(rows) == sweep["points"] else f"First {len(rows)}"
-    return Sheet(title, ["", *(name for name, _ in labels.values()), ""], rows)
+    return DisplayTable(title, ["", *(name for name, _ in labels.values()), ""], rows)
 
 
-def answer(result: Result) -> list[Sheet]:
+def answer(result: Result) -> list[DisplayTable]:
+    """Return the tables of a result's headline numbers."""
     summary = result.summary
     if "sweep" in summary:
         return [_sweep(result)]
     if convergence := _convergence(summary):
         return [convergence]
-    sheets = [_unknowns(summary), _targets(summary), _by_name("Profiles", summary.get("profiles", {}))]
-    sheets += [_fit(summary), _records(summary), _waves(summary)]
-    sheets += [_by_name(title, summary.get(title.lower(), {})) for title in ("Isotherms", "Bodies")]
-    sheets.append(_sensors(summary))
+    tables = [_unknowns(summary), _targets(summary), _by_name("Profiles", summary.get("profiles", {}))]
+    tables += [_fit(summary), _records(summary), _waves(summary)]
+    tables += [_by_name(title, summary.get(title.lower(), {})) for title in ("Isotherms", "Bodies")]
+    tables.append(_sensors(summary))
     for title, name in ("Groups", "groups"), ("Heat kernel", "heat_kernel"):
-        sheets.append(_by_name(title, {"": summary[name]}) if name in summary else None)
-    return [sheet for sheet in sheets if sheet]
+        tables.append(_by_name(title, {"": summary[name]}) if name in summary else None)
+    return [table for table in tables if table]
 
 
 def _without_rounding_errors(entry: dict[str, float]) -> dict[str, float]:
-    floor = 1e-10 * max(map(abs, entry.values()), default=0.0)
+    floor = _ROUNDING * max(map(abs, entry.values()), default=0.0)
     return {key: value if abs(value) > floor else 0.0 for key, value in entry.items()}
 
 
-def balance(summary: dict[str, Any]) -> list[Sheet]:
-    per = {"1d": "/m^2", "planar": "/m"}.get(summary.get("model", ""), "")
+def balance(summary: dict[str, Any]) -> list[DisplayTable]:
+    """Return the tables of the energy balance and of the sources."""
+    per_extent = {"1d": "/m^2", "planar": "/m"}.get(summary.get("model", ""), "")
     sources = {name: _without_rounding_errors(entry) for name, entry in summary.get("sources", {}).items()}
-    sheets = [
-        _by_name("Energy", {"whole part": summary.get("energy", {})}, per),
-        _by_name("Sources", sources, per),
+    tables = [
+        _by_name("Energy", {"whole part": summary.get("energy", {})}, per_extent),
+        _by_name("Sources", sources, per_extent),
     ]
-    return [sheet for sheet in sheets if sheet]
+    return [table for table in tables if table]

@@ -3,7 +3,8 @@
 import math
 
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
-_PREFIXED = {
+# These are the lowest and the highest power of ten that each unit takes a prefix for.
+_PREFIX_RANGES = {
     "m": (-9, 0),
     "s": (-9, 0),
     "J": (-9, 9),
@@ -16,16 +17,16 @@ _PREFIXED = {
     "J/(m^3 K)": (0, 6),
     "m/s": (-3, 0),
 }
-_PLAINER = {"first_melting_depth": "first metal all liquid to", "complete_melting_depth": "all metals liquid to"}
+_PLAIN_WORDS = {"first_melting_depth": "first metal all liquid to", "complete_melting_depth": "all metals liquid to"}
 
 
 def scaled_unit(size: float, unit: str) -> tuple[float, str]:
-    """What to divide SI values of about this size by, and the unit that they then have."""
+    """Return what to divide SI values of about this size by, and the unit that they then have."""
     if unit == "m^2/s":
         return 1e-6, "mm²/s"
     power = 0
-    if unit in _PREFIXED and size and math.isfinite(size):
-        low, high = _PREFIXED[unit]
+    if unit in _PREFIX_RANGES and size and math.isfinite(size):
+        low, high = _PREFIX_RANGES[unit]
         # Engineers say 0.15 mm and 0.3 s, not 150 µm and 300 ms.
         headroom = 10 if unit == "s" or (unit == "m" and abs(size) < 1e-3) else 1
         power = min(max(3 * math.floor(math.log10(abs(size) * headroom) / 3), low), high)
@@ -34,7 +35,10 @@ def scaled_unit(size: float, unit: str) -> tuple[float, str]:
 
 
 def shown(value: float | None, unit: str = "", error: float | None = None, digits: int = 4, size: float = 0.0) -> str:
-    """With an `error`, to the place of its second digit. With a `size`, in the unit that suits that."""
+    """Format an SI value with a prefixed unit.
+
+    With an `error`, it is rounded to the error's second digit. With a `size`, it gets the unit that suits that size.
+    """
     if value is None:
         return "–"
     if unit == "degC":
@@ -57,20 +61,21 @@ def _rounded(value: float, digits: int) -> str:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A name of summary.json, like peak_degC, as words and a unit."""
+    """Split a name of summary.json, like peak_degC, into words and a unit."""
     words, _, unit = name.rpartition("_")
     if unit not in ("degC", "s", "m", "J", "W", "HV", "K", "deg"):
         return name.replace("_", " "), ""
-    return _PLAINER.get(words, words).replace("_", " ").replace("t85", "t8/5"), unit
+    return _PLAIN_WORDS.get(words, words).replace("_", " ").replace("t85", "t8/5"), unit
 
 
 def split_path(path: str) -> tuple[str, str]:
-    """A path of summary.json, like isotherms.pool.depth_m, as "pool: depth" and a unit."""
+    """Split a path of summary.json, like isotherms.pool.depth_m, into "pool: depth" and a unit."""
     owner, _, number = path.rpartition(".")
     words, unit = split_unit(number)
     return f"{owner.partition('.')[2] or owner}: {words}", unit
 
 
 def split_heading(heading: str) -> tuple[str, str]:
+    """Split a column's heading, like "time [s]", into its name and its unit."""
     name, bracket, unit = heading.rpartition(" [")
     return (name, unit[:-1]) if bracket and heading.endswith("]") else (heading, "")

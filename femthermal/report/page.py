@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network."""
+"""The page report.html, which is one file and needs no network."""
 
 import base64
 from pathlib import Path
@@ -12,7 +12,7 @@ from femthermal.report.headline import answer, balance
 
 
 def write_page(folder: ResultFolder, result: Result, galleries: dict[str, dict[str, str]]) -> None:
-    """`galleries` hold captions by file name."""
+    """Write report.html with its pictures embedded. Each of the `galleries` holds captions by file name."""
 
     def embedded(name: str) -> str:
         content = base64.b64encode((result.folder / "pictures" / name).read_bytes()).decode()

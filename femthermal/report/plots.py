@@ -9,52 +9,58 @@ from matplotlib.figure import Figure
 
 from femthermal.output.result import Result
 from femthermal.output.tables import Columns, file_name, read_csv
-from femthermal.report.figures import in_handy_unit, legend, new_figure, text, thinned
+from femthermal.report.figures import axis_unit, escaped, legend, new_figure, thinned
 from femthermal.report.headline import is_design
 from femthermal.report.numbers import split_heading, split_path
 
 type Plot = tuple[str, str, Figure]  # file name, caption, figure
 
 
-def lines(table: Columns, ylabel: str, axis: Any, chosen: str = "") -> None:
-    """Each column whose heading holds `chosen`, against the first."""
+def plot_columns(table: Columns, ylabel: str, axis: Any, chosen: str = "") -> None:
+    """Plot each column whose heading holds `chosen` against the first column."""
     (first, x), *columns = table.items()
     columns = [(heading, values) for heading, values in columns if chosen in heading]
-    x_factor, x_label = in_handy_unit(first, x)
-    y_factor, y_label = in_handy_unit(ylabel, np.concatenate([values for _, values in columns]))
+    x_factor, x_label = axis_unit(first, x)
+    y_factor, y_label = axis_unit(ylabel, np.concatenate([values for _, values in columns]))
     for heading, values in columns:
-        places, heights = thinned(np.asarray(x) / x_factor, np.asarray(values) / y_factor)
+        abscissae, ordinates = thinned(np.asarray(x) / x_factor, np.asarray(values) / y_factor)
         axis.plot(
-            places, heights, "o-" if len(places) < 25 else "-", markersize=3, label=text(split_heading(heading)[0])
+            abscissae,
+            ordinates,
+            "o-" if len(abscissae) < 25 else "-",
+            markersize=3,
+            label=escaped(split_heading(heading)[0]),
         )
     axis.set(xlabel=x_label, ylabel=y_label)
     legend(axis)
 
 
-def _one(table: Columns, ylabel: str, chosen: str = "") -> Figure:
+def _line_plot(table: Columns, ylabel: str, chosen: str = "") -> Figure:
     figure, axis = new_figure()
-    lines(table, ylabel, axis, chosen)
+    plot_columns(table, ylabel, axis, chosen)
     return figure
 
 
 def run_plots(tables: dict[str, Columns]) -> Iterator[Plot]:
+    """Yield the plots of a simulation's tables, which are given by their file names."""
+
     def over_time(name: str) -> Columns | None:
         table = tables.get(name, {})
         return table if len(table) > 1 and len(table.get("time [s]", ())) > 1 else None
 
     if sensors := over_time("sensors.csv"):
-        yield "sensors", "The temperature at each sensor.", _one(sensors, "temperature [degC]")
+        yield "sensors", "The temperature at each sensor.", _line_plot(sensors, "temperature [degC]")
     if len(sweep := tables.get("sensors.csv", {})) > 1 and "frequency [Hz]" in sweep:
         figure, axes = new_figure(2, 5.5)
         for axis, what, label in zip(axes, (" amplitude", " phase"), ("amplitude", "phase [deg]"), strict=True):
-            lines(sweep, label, axis, what)
+            plot_columns(sweep, label, axis, what)
             axis.set_xscale("log")
             axis.label_outer()
         amplitudes = np.concatenate([values for heading, values in sweep.items() if " amplitude" in heading])
         axes[0].set_yscale("log" if amplitudes.min() > 0 and amplitudes.max() > 10 * amplitudes.min() else "linear")
         yield "sensors", "Amplitude and phase at each sensor.", figure
     if zones := over_time("tables/zones.csv"):
-        figure = _one(zones, "size [m]")
+        figure = _line_plot(zones, "size [m]")
         # An isotherm at the melting point would vanish under its pool.
         for line in figure.axes[0].lines:
             if " pool " in str(line.get_label()):
@@ -65,7 +71,7 @@ def run_plots(tables: dict[str, Columns]) -> Iterator[Plot]:
         yield (
             "surfaces",
             "Mean temperatures of the surfaces and interfaces.",
-            _one(surfaces, "temperature [degC]", " mean ["),
+            _line_plot(surfaces, "temperature [degC]", " mean ["),
         )
     if (profiles := tables.get("tables/profiles.csv")) and len(np.unique(profiles["x [m]"])) > 1:
         times = np.unique(profiles["time [s]"])
@@ -74,12 +80,12 @@ def run_plots(tables: dict[str, Columns]) -> Iterator[Plot]:
         yield (
             "profiles",
             f"Temperatures at the chosen depths, at t = {times[len(times) // 2]:.4g} s.",
-            _one(middle, "temperature [degC]"),
+            _line_plot(middle, "temperature [degC]"),
         )
     if kernel := tables.get("tables/heat_kernel.csv"):
-        figure = _one(kernel, "temperature [degC]")
-        for place, line in enumerate(figure.axes[0].lines):
-            line.set(color=f"C{place // 2}", linestyle="--" if place % 2 else "-")
+        figure = _line_plot(kernel, "temperature [degC]")
+        for index, line in enumerate(figure.axes[0].lines):
+            line.set(color=f"C{index // 2}", linestyle="--" if index % 2 else "-")
         legend(figure.axes[0])
         yield "heat_kernel", "The elements (solid) beside the paper's heat-kernel model (dashed).", figure
     for file, table in tables.items():
@@ -92,6 +98,7 @@ def run_plots(tables: dict[str, Columns]) -> Iterator[Plot]:
 
 
 def hardness_plots(tables: dict[str, Columns], limit: float) -> Iterator[Plot]:
+    """Yield a plot of hardness and phases against depth for each steel body. `limit` is in HV."""
     for file, table in tables.items():
         if file.startswith("tables/hardness"):
             caption = "Hardness and phases against depth, where the hardened zone is deepest."
@@ -105,17 +112,20 @@ def _hardness(table: Columns, limit: float) -> Figure:
     near = {heading: np.asarray(values)[rows] for heading, values in table.items()}
     figure, (top, bottom) = new_figure(2, 5.5, height_ratios=[3, 2])
     top.axhline(limit, color="grey", linestyle="--", linewidth=1, label=f"limit, {limit:g} HV")
-    lines(near, "hardness [HV]", top, "[HV]")
-    lines({heading: values for heading, values in near.items() if "[HV]" not in heading}, "phase fraction", bottom)
+    plot_columns(near, "hardness [HV]", top, "[HV]")
+    plot_columns(
+        {heading: values for heading, values in near.items() if "[HV]" not in heading}, "phase fraction", bottom
+    )
     top.label_outer()
     return figure
 
 
 def fit_plots(result: Result, tables: dict[str, Columns]) -> Iterator[Plot]:
+    """Yield the plots of a fit: its curves, its match to the targets and records, and its misfit."""
     for name, entry in result.summary.get("unknowns", {}).items():
         if "file" in entry:
             draw, curve = (
-                (_curve, _sheet, _moving_spot)[len(entry["over"]) - 1],
+                (_curve, _curve_2d, _curve_3d)[len(entry["over"]) - 1],
                 read_csv(result.folder / entry["file"]),
             )
             has_band = len(entry["over"]) == 1 and np.isfinite(curve["lower"]).any()
@@ -127,11 +137,11 @@ def fit_plots(result: Result, tables: dict[str, Columns]) -> Iterator[Plot]:
             continue
         table = tables[f"tables/{record['table']}.csv"]
         if "result" in record:
-            yield f"held {file_name(name)}", "How well the target is held.", _held(record["result"], table)
+            yield f"held {file_name(name)}", "How well the target is held.", _target_history(record["result"], table)
         else:
             by_unit.setdefault(list(table)[1], {})[name] = table
-    for place, group in enumerate(by_unit.values()):
-        yield f"fit{place or ''}", "Measured (dots) against fitted (lines), and what is left.", _comparison(group)
+    for index, group in enumerate(by_unit.values()):
+        yield f"fit{index or ''}", "Measured (dots) against fitted (lines), and what is left.", _comparison(group)
     misfit = tables.get("tables/misfit.csv")
     if misfit and len(misfit["iteration"]) > 1 and not is_design(result.summary):
         figure, axis = new_figure(height=3.0)
@@ -143,11 +153,12 @@ def fit_plots(result: Result, tables: dict[str, Columns]) -> Iterator[Plot]:
         yield "misfit", "The misfit after each iteration.", figure
 
 
-def _held(path: str, table: Columns) -> Figure:
+def _target_history(path: str, table: Columns) -> Figure:
+    """Plot a result over time beside the value at which it is to be held."""
     times, wanted, reached, _ = map(np.asarray, table.values())
     name, unit = split_path(path)
     figure, axis = new_figure(height=3.4)
-    lines({"time [s]": times, "wanted": wanted, "reached": reached}, f"{name} [{unit}]", axis)
+    plot_columns({"time [s]": times, "wanted": wanted, "reached": reached}, f"{name} [{unit}]", axis)
     axis.lines[0].set(color="grey", linestyle="--")
     # At least 5 % either way, so that a good result does not look wild.
     level, (low, high) = axis.lines[0].get_ydata()[0], axis.get_ylim()
@@ -157,16 +168,17 @@ def _held(path: str, table: Columns) -> Figure:
 
 
 def _comparison(records: dict[str, Columns]) -> Figure:
+    """Plot measured and fitted values of records that share a unit, with their residuals below."""
     figure, (top, bottom) = new_figure(2, 5.8, height_ratios=[2, 1])
     first, heading, *_ = next(iter(records.values()))
     one_file = len({name.partition(".")[0] for name in records}) == 1
-    factor, x_label = in_handy_unit(first, np.concatenate([table[first] for table in records.values()]))
+    factor, x_label = axis_unit(first, np.concatenate([table[first] for table in records.values()]))
     for name, table in records.items():
         x, measured, fitted, residual = thinned(*map(np.asarray, table.values()))
         dots = {"marker": ".", "linestyle": "", "markersize": 5 if len(x) < 300 else 2, "alpha": 0.5}
         label = name.split(".", 1)[-1] if one_file else name
         colour = top.plot(x / factor, measured, **dots)[0].get_color()
-        top.plot(x / factor, fitted, color=colour if len(records) > 1 else "black", linewidth=1, label=text(label))
+        top.plot(x / factor, fitted, color=colour if len(records) > 1 else "black", linewidth=1, label=escaped(label))
         bottom.plot(x / factor, residual, color=colour, **dots)
     unit = split_heading(heading)[1].replace("degC", "°C")
     what = {"°C": "temperature [°C]", "amplitude": "amplitude", "deg": "phase [deg]"}.get(unit, f"reading [{unit}]")
@@ -180,12 +192,11 @@ def _comparison(records: dict[str, Columns]) -> Figure:
     return figure
 
 
-def _handy(name: str, table: Columns) -> tuple[list[np.ndarray], list[str]]:
-    """The arguments and the value, lower and upper of a curve, scaled; and labels for all but the last two."""
+def _scaled_columns(name: str, table: Columns) -> tuple[list[np.ndarray], list[str]]:
+    """Return a curve's arguments, value, lower and upper in display units, and labels for all but the last two."""
     headings = list(table)
     units = [
-        in_handy_unit(heading.replace("value", name, heading == headings[-3]), table[heading])
-        for heading in headings[:-2]
+        axis_unit(heading.replace("value", name, heading == headings[-3]), table[heading]) for heading in headings[:-2]
     ]
     factors = [factor for factor, _ in units] + [units[-1][0]] * 2
     return [np.asarray(values) / factor for values, factor in zip(table.values(), factors, strict=True)], [
@@ -194,7 +205,8 @@ def _handy(name: str, table: Columns) -> tuple[list[np.ndarray], list[str]]:
 
 
 def _curve(name: str, table: Columns) -> Figure:
-    (x, value, lower, upper), labels = _handy(name, table)
+    """Plot a function of one argument with its 95 % band."""
+    (x, value, lower, upper), labels = _scaled_columns(name, table)
     figure, axis = new_figure()
     axis.plot(x, value, "-" if len(x) > 40 else ".-")
     low, high, span = value.min(), value.max(), max(np.ptp(value), 0.05 * np.abs(value).max())
@@ -205,8 +217,9 @@ def _curve(name: str, table: Columns) -> Figure:
     return figure
 
 
-def _sheet(name: str, table: Columns) -> Figure:
-    (first, second, value, lower, upper), labels = _handy(name, table)
+def _curve_2d(name: str, table: Columns) -> Figure:
+    """Map a function of two arguments, and the half-width of its 95 % band."""
+    (first, second, value, lower, upper), labels = _scaled_columns(name, table)
     figure, axes = new_figure(2, 6.0)
     rows, columns = np.unique(first), np.unique(second)
     for axis, values, label in zip(
@@ -219,13 +232,14 @@ def _sheet(name: str, table: Columns) -> Figure:
     return figure
 
 
-def _moving_spot(name: str, table: Columns) -> Figure:
-    columns, labels = _handy(name, table)
-    time = next((place for place, label in enumerate(labels[:3]) if label.startswith("time")), 2)
+def _curve_3d(name: str, table: Columns) -> Figure:
+    """Map a function of two coordinates and time at six instants."""
+    columns, labels = _scaled_columns(name, table)
+    time = next((index for index, label in enumerate(labels[:3]) if label.startswith("time")), 2)
     knots = [np.unique(column) for column in columns[:3]]
     values = np.moveaxis(columns[3].reshape([len(k) for k in knots]), time, -1)
     (x, y), (x_label, y_label) = (
-        [item for place, item in enumerate(items) if place != time] for items in (knots, labels[:3])
+        [item for index, item in enumerate(items) if index != time] for items in (knots, labels[:3])
     )
     figure = Figure(figsize=(8.5, 5.4), dpi=130, layout="constrained")
     axes = figure.subplots(2, 3, sharex=True, sharey=True)

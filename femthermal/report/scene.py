@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from femthermal.case.spec import Spec
+from femthermal.units import ZERO_CELSIUS
 
 
 @dataclass(frozen=True)
-class Scenery:
+class Scene:
+    """The plain data about a case's geometry, beams, sensors and zones, which can be sent as JSON."""
+
     model: str
     mirrored: bool
     upright: bool
@@ -17,13 +20,14 @@ class Scenery:
     bodies: list[str]
     sensors: dict[str, list[float]]
     beams: list[dict]
-    """Each with its `lines`, `radius` and `direction`."""
+    """Each beam's lit `lines` as pairs of points in m, its `radius` in m, and its `direction`."""
     zones: dict[str, dict[str, float]]
-    """By body: the temperatures, in degC, at which its melted and heat-affected zones end."""
+    """The temperatures in degC at which the melted and heat-affected zones end, by body."""
     hardness_limit: float
+    """The hardness in HV at the edge of the hardened zone."""
 
     @classmethod
-    def of(cls, spec: Spec) -> "Scenery":
+    def of(cls, spec: Spec) -> "Scene":
         from femthermal.measure.affected import zone_temperatures
         from femthermal.physics.profiles import profile_of
         from femthermal.studies.kinds import study_of
@@ -35,7 +39,7 @@ class Scenery:
             lines = [[leg.start.tolist(), leg.end.tolist()] for _, leg in legs]
             beams.append({"lines": lines, "radius": radius, "direction": beam.direction})
         zones = {
-            body: {key: kelvin - 273.15 for key, kelvin in zone_temperatures(spec, body).items()}
+            body: {key: kelvin - ZERO_CELSIUS for key, kelvin in zone_temperatures(spec, body).items()}
             for body in geometry.body_names
         }
         sensors = dict(zip(spec.sensors, study.sensor_points.tolist(), strict=True))
