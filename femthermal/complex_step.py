@@ -15,11 +15,12 @@ STEP = 1e-40
 
 
 def derivative(perturbed: Any) -> Array:
+    """Return the derivative that a result carries, if its input had a complex step."""
     return np.imag(perturbed) / STEP
 
 
 def gradient(function: Callable[[Array], Any], values: Array) -> Array:
-    """Of a scalar function of a few values."""
+    """Return the gradient of a scalar function of a few values, with one evaluation for each."""
     return np.array([derivative(function(values + 1j * STEP * unit)) for unit in np.eye(len(values))])
 
 
@@ -40,6 +41,7 @@ def clip(x: Any, low: Any, high: Any) -> Array:
 
 
 def arctan2(y: Array, x: Array) -> Array:
+    """Return the angle of (x, y), with its first-order change as the imaginary part."""
     angle = np.arctan2(y.real, x.real)
     if not np.iscomplexobj(y) and not np.iscomplexobj(x):
         return angle

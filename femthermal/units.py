@@ -41,13 +41,13 @@ class Dimension:
 
     @property
     def is_temperature(self) -> bool:
-        """True for a point on a temperature scale, as opposed to a difference."""
+        """Whether it is a point on a temperature scale, as opposed to a difference."""
         return self.name == "temperature"
 
 
 @dataclass(frozen=True)
 class Scale:
-    """value in SI = factor x written value + offset."""
+    """The conversion of a unit: value in SI = factor x written value + offset."""
 
     factor: float = 1.0
     offset: float = 0.0
@@ -86,6 +86,7 @@ TIME = Dimension("time", "s", '"3 s"')
 
 @cache
 def _registry() -> Any:
+    """Return pint's registry of units, which is slow to build and so is left until it is needed."""
     import pint
 
     registry: Any = pint.UnitRegistry()
@@ -111,7 +112,7 @@ def _normalise(unit: str, dimension: Dimension) -> str:
 
 @cache
 def unit_scale(unit: str, dimension: Dimension) -> Scale:
-    """The conversion from `unit` to SI. Raises ValueError if it is unknown or measures something else."""
+    """Return the conversion from `unit` to SI. Raises ValueError if it is unknown or measures something else."""
     if unit.strip() in (dimension.si, dimension.si.upper()) or (dimension is NUMBER and unit.strip() in ("1", "-")):
         return Scale()
     text = _normalise(unit, dimension)
@@ -135,6 +136,7 @@ def unit_scale(unit: str, dimension: Dimension) -> Scale:
 
 
 def measures(unit: str | None, dimension: Dimension) -> bool:
+    """Tell whether `unit` is a known unit of this dimension."""
     try:
         return bool(unit and unit_scale(unit, dimension))
     except ValueError:
@@ -142,7 +144,7 @@ def measures(unit: str | None, dimension: Dimension) -> bool:
 
 
 def parse_quantity(raw: object, dimension: Dimension) -> float:
-    """A string with a unit, or a bare number in SI. Raises ValueError with the remedy."""
+    """Convert a string with a unit, or a bare number in SI, to SI. Raises ValueError with the remedy."""
     remedy = f"Write it like {dimension.example}."
     if isinstance(raw, str) and (match := _NUMBER.fullmatch(raw.replace("−", "-"))):
         number, unit = float(match[1]), match[2].strip()
@@ -163,7 +165,7 @@ def parse_quantity(raw: object, dimension: Dimension) -> float:
 
 
 def reported(value: Any, dimension: Dimension) -> Any:
-    """An SI value in the unit of result files: the same, except degC for temperatures."""
+    """Convert an SI value to the unit of result files, which is the same except for temperatures, in degC."""
     return value - ZERO_CELSIUS if dimension.is_temperature else value
 
 

@@ -1,1 +1,1 @@
-"""Case files: schema, units, curves and records."""
+"""This package turns a case file into a validated `Spec` in SI: the schema, curves, dotted keys and file readers."""

@@ -1,4 +1,4 @@
-"""The `Case` that users hold."""
+"""The `Case` that users hold, and how it is loaded from a file."""
 
 import copy
 import os
@@ -35,7 +35,10 @@ class Case:
             self._spec = replace(self._spec, reference=self._reference(self._spec.study.reference))
 
     def _reference(self, values: dict[str, Any]) -> dict[Key, Any]:
-        """Each value that the reference part changes; or its whole entry or section, if this case lacks that."""
+        """Return the values that differ in a harmonic study's reference part, by key.
+
+        Where this case has no such key, the reference part's whole material or section is given.
+        """
         plain = {key: value for key, value in self._written.items() if key not in ("unknowns", "limits")}
         flat = dict(_flattened(values))
         try:
@@ -58,15 +61,15 @@ class Case:
     __iter__ = None
 
     def __getitem__(self, key: str) -> Any:
-        """The value at a dotted key, as written."""
+        """Return the value at a dotted key, as written."""
         return copy.deepcopy(get_written(self._expanded, key))
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
-        """A case with other values at these dotted keys. None removes a key."""
+        """Return a case with other values at these dotted keys. A value of None removes its key."""
         return Case(_overridden(self._written, values), folder=self._folder)
 
     def to_dict(self) -> dict[str, Any]:
-        """The tables that this case was built from."""
+        """Return the tables that this case was built from."""
         return copy.deepcopy(self._written)
 
     def __repr__(self) -> str:
@@ -80,13 +83,14 @@ def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) 
 
 
 def spec_of(case: Case) -> Spec:
+    """Return the validated form of a case, which is not part of its public interface."""
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case, from femthermal.load(path), but got {case!r}")
     return case._spec
 
 
 def expanded(case: Case) -> dict[str, Any]:
-    """The case as written, with its library materials filled in."""
+    """Return the case as written, with its library materials filled in."""
     return copy.deepcopy(case._expanded)
 
 
@@ -109,6 +113,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _overridden(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of `data` with `values` set. A key within a library material makes an entry based on it."""
     data = copy.deepcopy(data)
     mistakes: list[str] = []
     for key, value in values.items():
@@ -128,7 +133,7 @@ def _overridden(data: dict[str, Any], values: Mapping[str, Any]) -> dict[str, An
 
 
 def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted key without quotes as nested tables."""
+    """Yield dotted keys with their values, since TOML reads a dotted key without quotes as nested tables."""
     for name, value in values.items():
         is_quoted_key, is_below_an_entry = "." in name and not prefix, (prefix + name).count(".") >= 2
         if isinstance(value, dict) and "over" not in value and not (is_quoted_key or is_below_an_entry):
@@ -138,7 +143,7 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _plain(value: Any) -> Any:
-    """What TOML would have given for a value built in code."""
+    """Convert a value that was built in code to the types that TOML would have given."""
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):

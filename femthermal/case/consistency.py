@@ -1,4 +1,4 @@
-"""Checks that need more than one entry of a case. Each yields mistakes, and may add notices."""
+"""These checks need more than one entry of a case. Each yields mistakes, and some add warnings."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -15,9 +15,11 @@ from femthermal.case.special_studies import special_study_mistakes
 
 MAX_STEPS = 2_000_000
 MAX_ROWS = 10_000_000
+_STEPS_PER_PULSE = 20  # chosen by judgement; it decides only which pulse trains are refused as too long
 
 
 def study_mistakes(spec: Spec, case_warnings: list[str]) -> Iterator[str]:
+    """Yield what does not suit the kind of study, and warn of the keys that it ignores."""
     study = spec.study
     ignored = [f"study.{key}" for key in study.model_fields_set - {"kind", *STUDY_KEYS[study.kind]}]
     if spec.transient:
@@ -57,15 +59,16 @@ def _transient_mistakes(spec: Spec) -> Iterator[str]:
         steps = end / spec.numerics.time_step
         yield f"numerics.time_step: it asks for {steps:.3g} steps; the limit is {MAX_STEPS:,}. Raise it."
     for name, source in spec.sources.items():
-        lit = sum(max(0.0, min(stop, end) - max(start, 0)) for start, stop in source.on or [(0, end)])
-        if source.pulses and 20 * lit * source.pulses.frequency > MAX_STEPS:
+        time_on = sum(max(0.0, min(stop, end) - max(start, 0)) for start, stop in source.on or [(0, end)])
+        if source.pulses and _STEPS_PER_PULSE * time_on * source.pulses.frequency > MAX_STEPS:
             yield (
-                f"sources.{name}.pulses: {lit * source.pulses.frequency:.3g} pulses would pass the limit of "
+                f"sources.{name}.pulses: {time_on * source.pulses.frequency:.3g} pulses would pass the limit of "
                 f"{MAX_STEPS:,} steps. Shorten the study, or use the mean power without `pulses`."
             )
 
 
 def _keys_about_time(spec: Spec) -> Iterator[str]:
+    """Yield the given keys that a study without time ignores."""
     for name, source in spec.sources.items():
         yield from (f"sources.{name}.{key}" for key in source.given("on", "pulses"))
     for name, boundary in spec.boundaries.items():
@@ -94,6 +97,7 @@ def _timeless_mistakes(spec: Spec) -> Iterator[str]:
 
 
 def material_mistakes(spec: Spec) -> Iterator[str]:
+    """Yield the mistakes in the materials of mixtures."""
     for name, material in spec.materials.items():
         for part_name in material.mixture or {}:
             part = spec.materials.get(part_name)
@@ -109,6 +113,7 @@ def material_mistakes(spec: Spec) -> Iterator[str]:
 
 
 def placement_mistakes(spec: Spec, case_warnings: list[str]) -> Iterator[str]:
+    """Yield what does not suit the geometry, among sensors, contacts, boundaries, sources and curves."""
     yield from _sensor_mistakes(spec)
     yield from _contact_mistakes(spec)
     yield from _boundary_mistakes(spec)
@@ -126,7 +131,7 @@ def placement_mistakes(spec: Spec, case_warnings: list[str]) -> Iterator[str]:
 
 def _sensor_mistakes(spec: Spec) -> Iterator[str]:
     geometry = spec.geometry
-    jumps = [set(contact.between) for contact in spec.contacts.values()]
+    contacts = [set(contact.between) for contact in spec.contacts.values()]
     for name, sensor in spec.sensors.items():
         bodies = geometry.bodies_at(geometry.modelled(sensor.xyz))
         if bodies is None:
@@ -135,7 +140,7 @@ def _sensor_mistakes(spec: Spec) -> Iterator[str]:
             yield f"sensors.{name}: it lies outside the part, which has {geometry.extent()}. Move it inside."
         elif sensor.body in geometry.body_names and sensor.body not in bodies:
             yield f"sensors.{name}.body: the point lies in {bodies[0]!r}, not in {sensor.body!r}. Change either."
-        elif sensor.body is None and set(bodies) in jumps:
+        elif sensor.body is None and set(bodies) in contacts:
             yield (
                 f"sensors.{name}: it lies on a contact, where the temperature jumps. "
                 f"Pick the side with body = {bodies[0]!r} or {bodies[1]!r}."
@@ -152,9 +157,9 @@ def _contact_mistakes(spec: Spec) -> Iterator[str]:
 
 
 def _boundary_mistakes(spec: Spec) -> Iterator[str]:
-    held = {name: entry for name, entry in spec.boundaries.items() if entry.temperature is not None}
+    dirichlet = {name: entry for name, entry in spec.boundaries.items() if entry.temperature is not None}
     always = ((0.0, float("inf")),)
-    for (first, one), (second, other) in combinations(held.items(), 2):
+    for (first, one), (second, other) in combinations(dirichlet.items(), 2):
         spans = [(entry.on if spec.transient else None) or always for entry in (one, other)]
         at_once = any(max(a[0], b[0]) < min(a[1], b[1]) for a in spans[0] for b in spans[1])
         if at_once and (shared := set(one.surfaces) & set(other.surfaces)):

@@ -1,6 +1,6 @@
-"""Turns the tables that spell curves in a case file into `curves` objects."""
+"""The reader that turns the tables which spell curves in a case file into `curves` objects."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,30 @@ _KEYS = {
     "file": ("over", "units", "file", "columns", "start", "outside", *_DIALECT_KEYS),
     "midpoint": ("over", "surface", "core", "midpoint", "width"),
 }
-_HOTTEST = 20000.0  # K; where a formula without a range stops being followed
+
+
+@dataclass(frozen=True)
+class _FormulaChecks:
+    """How a formula is searched for impossible values. All were chosen by judgement.
+
+    The last three decide where a formula in T without a `range` is held constant.
+    """
+
+    samples: int = 4097
+    """The number of points at which a formula is checked over a range."""
+    hottest: float = 20000.0
+    """The temperature in K beyond which a formula is no longer followed."""
+    narrowest_span: int = 10
+    """A span of valid values counts only if it is wider than this, in K."""
+    room_temperature: int = 300
+    """Of several valid spans, the first that ends above this temperature in K is taken, or else the last."""
+
+
+_CHECKS = _FormulaChecks()
 
 
 def part_quantity(quantity: Quantity, part: str) -> Quantity:
-    """What may stand for a named part of a sigmoid, or for one of the phases."""
+    """Return the quantity of a named part of a sigmoid, or of one of the phases."""
     if part in ("solid", "liquid"):
         return replace(quantity, phases=False, over=("temperature",))
     if part in ("midpoint", "width"):
@@ -34,6 +53,7 @@ def part_quantity(quantity: Quantity, part: str) -> Quantity:
 
 
 def read_varying(raw: dict[str, Any], quantity: Quantity, context: Context) -> Curve | Phases:
+    """Read a curve of any form, or a pair of solid and liquid values. Raises ValueError with the remedy."""
     if quantity.phases and ("solid" in raw or "liquid" in raw):
         _refuse_other_keys(raw, ("solid", "liquid"))
         return Phases(*_parts(raw, ("solid", "liquid"), quantity, context))
@@ -69,6 +89,7 @@ def _refuse_other_keys(raw: dict[str, Any], allowed: Any) -> None:
 
 
 def _parts(raw: dict[str, Any], names: tuple[str, ...], quantity: Quantity, context: Context) -> list[Any]:
+    """Parse the named parts of a sigmoid or of `Phases`, and report the mistakes in all of them at once."""
     values, mistakes = [], []
     for name in names:
         try:
@@ -114,7 +135,7 @@ def _scales(raw: dict[str, Any], dimensions: list[Dimension]) -> list[Scale]:
 
 
 def _number(raw: object, scale: Scale, dimension: Dimension) -> float:
-    """A bare number is in the curve's own unit."""
+    """Convert a value to SI. A bare number is in the curve's own unit."""
     if isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1e300:
         return float(f"{scale.to_si(raw):.15g}")
     return parse_quantity(raw, dimension)
@@ -129,6 +150,7 @@ def _point_columns(raw: dict[str, Any], dimensions: list[Dimension]) -> list[Arr
 
 
 def _file_columns(raw: dict[str, Any], dimensions: list[Dimension], context: Context) -> list[Array]:
+    """Read each argument's column and then the value's, in SI, without the rows that have a gap."""
     dialect = {key: raw[key] for key in _DIALECT_KEYS if key in raw}
     if not all(isinstance(value, str | int) for value in dialect.values()):
         raise ValueError(f"{', '.join(dialect)}: each is one word.")
@@ -154,7 +176,7 @@ def _file_columns(raw: dict[str, Any], dimensions: list[Dimension], context: Con
 
 
 def record_start(raw: object) -> float | str | None:
-    """The `start` of a record: seconds if it is a quantity, else the text of a clock time or date."""
+    """Parse the `start` of a record: seconds if it is a quantity, else the text of a clock time or date."""
     if raw is None:
         return None
     try:
@@ -164,6 +186,7 @@ def record_start(raw: object) -> float | str | None:
 
 
 def _table(over: tuple[str, ...], columns: list[Array]) -> Table:
+    """Build a table from its arguments' columns and then its value's. Several arguments must fill a grid."""
     *arguments, values = columns
     if len(values) == 0:
         raise ValueError("the curve has no points.")
@@ -176,10 +199,10 @@ def _table(over: tuple[str, ...], columns: list[Array]) -> Table:
         if len(x) == 1:
             x, values = np.array([x[0], x[0] + 1]), np.repeat(values, 2)
         return Table(over, (x,), values)
-    knots, places = zip(*(np.unique(x, return_inverse=True) for x in arguments), strict=True)
+    knots, indices = zip(*(np.unique(x, return_inverse=True) for x in arguments), strict=True)
     grid = np.full([len(axis) for axis in knots] if np.prod([len(k) for k in knots]) == len(values) else 0, np.nan)
     if grid.size:
-        grid[places] = values
+        grid[indices] = values
     if not grid.size or np.isnan(grid).any() or min(grid.shape) < 2:
         raise ValueError(f"the rows must fill a grid of {' and '.join(over)}, each point once.")
     return Table(over, knots, grid)
@@ -193,7 +216,7 @@ def _formula(raw: dict[str, Any], argument: str, quantity: Quantity) -> Formula:
     function = parse_formula(raw["formula"], _VARIABLES[argument])
     curve = Formula((argument,), function, argument_scale, value_scale, (-np.inf, np.inf))
     if "range" not in raw:
-        return _held_where_valid(curve, quantity) if argument == "temperature" else curve
+        return _limited_to_valid_range(curve, quantity) if argument == "temperature" else curve
     if not isinstance(raw["range"], list) or len(raw["range"]) != 2:
         raise ValueError("`range` is [lowest, highest], in the argument's unit.")
     low, high = (_number(end, argument_scale, dimension) for end in raw["range"])
@@ -206,7 +229,7 @@ def _formula(raw: dict[str, Any], argument: str, quantity: Quantity) -> Formula:
 def check_formula(curve: Formula, quantity: Quantity, low: float, high: float) -> None:
     """Raise ValueError if the formula gives an impossible value from `low` to `high`."""
     (argument,) = curve.over
-    x = np.linspace(low, high, 4097)
+    x = np.linspace(low, high, _CHECKS.samples)
     if not (valid := quantity.allows(curve({argument: x}))).all():
         at = reported(x[valid.argmin()], ARGUMENTS[argument])
         unit = "degC" if argument == "temperature" else ARGUMENTS[argument].si
@@ -216,13 +239,13 @@ def check_formula(curve: Formula, quantity: Quantity, low: float, high: float) -
         )
 
 
-def _held_where_valid(curve: Formula, quantity: Quantity) -> Formula:
+def _limited_to_valid_range(curve: Formula, quantity: Quantity) -> Formula:
     """Limit a formula in T to the span in which it is physical. A run that leaves that span gets a warning."""
-    kelvin = np.arange(1.0, _HOTTEST)
+    kelvin = np.arange(1.0, _CHECKS.hottest)
     valid = np.concatenate([[False], quantity.allows(curve({"temperature": kelvin})), [False]])
     spans = np.flatnonzero(np.diff(valid)).reshape(-1, 2)
-    spans = spans[spans[:, 1] - spans[:, 0] > 10]
+    spans = spans[spans[:, 1] - spans[:, 0] > _CHECKS.narrowest_span]
     if not len(spans):
         raise ValueError(f"it must {quantity.requirement}, but its formula does so at no temperature.")
-    first, last = next((span for span in spans if span[1] > 300), spans[-1])
+    first, last = next((span for span in spans if span[1] > _CHECKS.room_temperature), spans[-1])
     return replace(curve, limits=(float(kelvin[first + 1]), float(kelvin[last - 2])))

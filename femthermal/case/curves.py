@@ -1,4 +1,4 @@
-"""Values that vary with temperature, time or place. Everything here is in SI."""
+"""Curves are values that vary with temperature, time or position. Everything here is in SI."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -24,8 +24,14 @@ ARGUMENTS = {
 # The arguments at which to evaluate a curve, by name: numbers, or arrays of one length.
 type Where = Mapping[str, Any]
 
+# These were chosen by judgement. A feature of a curve that is narrower than its samples' spacing may be missed.
+_FORMULA_SAMPLES = 16385
+_SIGMOID_SAMPLES = np.linspace(-10, 10, 201)  # in widths from the midpoint
+
 
 class Curve(ABC):
+    """A function of the arguments that `over` names."""
+
     over: tuple[str, ...]
 
     @abstractmethod
@@ -33,7 +39,7 @@ class Curve(ABC):
 
     @abstractmethod
     def samples(self, argument: str, low: float, high: float) -> Array:
-        """Arguments from `low` to `high`, close enough for straight lines between them to follow the curve."""
+        """Return arguments from `low` to `high`, so close that straight lines between them follow the curve."""
 
 
 type Value = float | complex | Curve
@@ -41,7 +47,11 @@ type Value = float | complex | Curve
 
 @dataclass(frozen=True, eq=False)
 class Table(Curve):
-    """Linear between knots along each argument. Beyond them it is constant, or zero along those in `zero_outside`."""
+    """A curve that is linear between knots along each argument.
+
+    Beyond the knots it is constant, or zero along the arguments in `zero_outside`. A knot that is given twice makes a
+    jump. `values` has one axis for each argument.
+    """
 
     over: tuple[str, ...]
     knots: tuple[Array, ...]
@@ -56,7 +66,10 @@ class Table(Curve):
         return len(self.over) == 1 and not (np.diff(self.knots[0]) * np.diff(self.values.real)).any()
 
     def basis(self, where: Where) -> tuple[Indices, Array]:
-        """Indices into the flattened values, and their weights, along a last axis."""
+        """Return the hat functions that act at `where`: their indices into the flattened values, and their weights.
+
+        Both have a last axis of length 2 ** len(over).
+        """
         if len(self.over) == 1 and isinstance(at := where[self.over[0]], float):
             return self._basis_at(at)
         index, weight = np.zeros(1, np.intp), np.ones(1)
@@ -73,19 +86,19 @@ class Table(Curve):
         return index, weight
 
     def _basis_at(self, at: float) -> tuple[Indices, Array]:
-        """For one real number, without the cost of arrays."""
+        """Return `basis` for one real number, without the cost of arrays."""
         knots = self.knots[0]
         first = int(knots[1:-1].searchsorted(at, side="right"))
         span = knots[first + 1] - knots[first]
-        share = min(max((at - knots[first]) / span, 0.0), 1.0) if span > 0 else float(at > knots[first])
+        fraction = min(max((at - knots[first]) / span, 0.0), 1.0) if span > 0 else float(at > knots[first])
         present = not self.zero_outside or knots[0] <= at <= knots[-1]
-        return np.array([first, first + 1]), np.array([1 - share, share]) * present
+        return np.array([first, first + 1]), np.array([1 - fraction, fraction]) * present
 
     def _at_instant(self, time: float) -> "Table":
-        """The table over the other arguments, which is far quicker to evaluate at many places."""
+        """Return the table over the other arguments at one time, which is far quicker to evaluate at many points."""
         axis, limited = self.over.index("time"), tuple(name for name in self.zero_outside if name != "time")
-        clock = Table(("time",), (self.knots[axis],), self.knots[axis], ("time",) * ("time" in self.zero_outside))
-        index, weight = clock._basis_at(time)
+        over_time = Table(("time",), (self.knots[axis],), self.knots[axis], ("time",) * ("time" in self.zero_outside))
+        index, weight = over_time._basis_at(time)
         values = np.moveaxis(self.values.take(index, axis), axis, -1) @ weight
         others = self.over[:axis] + self.over[axis + 1 :]
         return Table(others, self.knots[:axis] + self.knots[axis + 1 :], values, limited)
@@ -116,17 +129,17 @@ class Formula(Curve):
     limits: tuple[float, float]
 
     def __call__(self, where: Where) -> Array:
-        held = complex_step.clip(where[self.over[0]], *self.limits)
-        return self.value_scale.to_si(self.function(self.argument_scale.from_si(held)))
+        clipped = complex_step.clip(where[self.over[0]], *self.limits)
+        return self.value_scale.to_si(self.function(self.argument_scale.from_si(clipped)))
 
     def samples(self, argument: str, low: float, high: float) -> Array:
         start, end = np.clip(self.limits, low, high)
-        return np.unique(np.concatenate([[low, high], np.linspace(start, end, 16385)]))
+        return np.unique(np.concatenate([[low, high], np.linspace(start, end, _FORMULA_SAMPLES)]))
 
 
 @dataclass(frozen=True, eq=False)
 class Sigmoid(Curve):
-    """core - (core - surface) / (1 + exp((depth - midpoint) / width))"""
+    """A profile over depth: core - (core - surface) / (1 + exp((depth - midpoint) / width))."""
 
     surface: float
     core: float
@@ -139,7 +152,7 @@ class Sigmoid(Curve):
         return self.core - (self.core - self.surface) / (1 + np.exp(exponent))
 
     def samples(self, argument: str, low: float, high: float) -> Array:
-        near = np.real(self.midpoint) + np.real(self.width) * np.linspace(-10, 10, 201)
+        near = np.real(self.midpoint) + np.real(self.width) * _SIGMOID_SAMPLES
         return np.concatenate([[low], near[(near > low) & (near < high)], [high]])
 
 
@@ -152,23 +165,28 @@ class Phases:
 
 
 def evaluate(value: Value, where: Where) -> Any:
+    """Return a curve's values at `where`, or a constant as it is."""
     return value(where) if isinstance(value, Curve) else value
 
 
 def varies(value: object, argument: str) -> bool:
+    """Tell whether a value is a curve over this argument."""
     return isinstance(value, Curve) and argument in value.over
 
 
 def slope(value: Value, where: Where) -> Any:
-    """The derivative with respect to temperature."""
+    """Return the derivative with respect to temperature, by a complex step."""
     if not varies(value, "temperature"):
         return 0.0
-    warmer = {**where, "temperature": where["temperature"] + 1j * complex_step.STEP}
-    return complex_step.derivative(evaluate(value, warmer))
+    perturbed = {**where, "temperature": where["temperature"] + 1j * complex_step.STEP}
+    return complex_step.derivative(evaluate(value, perturbed))
 
 
 def corners(curve: Curve, argument: str, low: float, high: float, tolerance: Any) -> Array:
-    """The few samples of a curve whose polyline stays within `tolerance`, a fraction of its variation."""
+    """Return the few arguments whose polyline follows a curve within `tolerance`, a fraction of its variation.
+
+    A table that is free, or has several arguments, keeps all its knots.
+    """
     x = curve.samples(argument, low, high)
     if isinstance(curve, Table) and (curve.free or len(curve.over) > 1):
         return x
@@ -179,7 +197,10 @@ def corners(curve: Curve, argument: str, low: float, high: float, tolerance: Any
 
 
 def polyline_corners(x: Array, y: Array, allowed: Any) -> Indices:
-    """Douglas-Peucker: the indices to keep, so that no dropped y is further than `allowed` from the line."""
+    """Simplify a polyline by the Douglas-Peucker algorithm, and return the indices to keep.
+
+    No dropped y is further than `allowed`, one number or one for each point, from the simplified line.
+    """
     allowed = np.maximum(np.broadcast_to(allowed, y.shape), 1e-13 * np.abs(y).max() + 1e-300)
     keep, pending = [0, len(x) - 1], [(0, len(x) - 1)]
     while pending:
@@ -197,7 +218,7 @@ def polyline_corners(x: Array, y: Array, allowed: Any) -> Indices:
 
 
 def jumps(curve: Curve, argument: str) -> Array:
-    """Where a table is not continuous."""
+    """Return the arguments at which a table is discontinuous. Other curves report none."""
     if not isinstance(curve, Table):
         return np.zeros(0)
     knots = curve.knots[curve.over.index(argument)]

@@ -8,7 +8,7 @@ from femthermal.case.schema.base import Point
 
 
 def y_as_z(node: Any) -> Any:
-    """A copy of part of a case, with its points and directions turned."""
+    """Return a copy of part of a case, with y moved to z in its points and directions."""
     if isinstance(node, Point):
         turned = node.y is not None and not node.given("z", "depth")
         return node.model_copy(update={"y": None, "z": node.y}) if turned else node

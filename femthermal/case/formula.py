@@ -52,7 +52,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
 
 
 def parse_formula(text: str, variable: str) -> Function:
-    """The function of `variable` that `text` spells. Raises ValueError with the remedy."""
+    """Return the function of `variable` that `text` spells. Raises ValueError with the remedy."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}. Use a table.")
     try:
@@ -71,6 +71,7 @@ def parse_formula(text: str, variable: str) -> Function:
 
 
 def _translate(node: ast.expr, variable: str, nesting: int) -> Function:
+    """Turn a node of the syntax tree into a function of the variable. Whatever is not listed here is refused."""
     if nesting > MAX_NESTING:
         raise ValueError(f"the formula is nested more than {MAX_NESTING} deep. Use a table.")
 

@@ -18,7 +18,7 @@ from femthermal.errors import CaseError
 
 
 def parse_value(text: str) -> Any:
-    """The VALUE of --set: TOML, or else a string."""
+    """Parse the VALUE of --set as TOML, or else take it as a string."""
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -27,7 +27,7 @@ def parse_value(text: str) -> Any:
 
 
 def split_first(key: str, names: Iterable[str]) -> tuple[str, str]:
-    """The first part of a key, and the rest. A name that holds dots itself, like TC1.5, stays whole."""
+    """Split a key into its first part and the rest. One of `names` that holds dots itself, like TC1.5, stays whole."""
     if key.startswith('"') and '"' in key[1:]:
         name, _, rest = key[1:].partition('"')
         return name, rest.removeprefix(".")
@@ -37,12 +37,14 @@ def split_first(key: str, names: Iterable[str]) -> tuple[str, str]:
 
 
 def _written_entries(node: Any) -> dict[str, Any] | None:
+    """Return a table's entries, or those of a list of tables by name or number. A single value gives None."""
     if isinstance(node, list) and node and all(isinstance(entry, dict) for entry in node):
         return {str(entry.get("name", number)): entry for number, entry in enumerate(node, 1)}
     return node if isinstance(node, dict) else None
 
 
 def get_written(data: dict[str, Any], key: str) -> Any:
+    """Return the value at a dotted key in a case as written. Raises KeyError with the remedy."""
     node, rest = data, key
     while rest:
         entries = _written_entries(node) or {}
@@ -54,7 +56,7 @@ def get_written(data: dict[str, Any], key: str) -> Any:
 
 
 def set_written(data: dict[str, Any], key: str, value: Any) -> None:
-    """Change `data` in place, adding tables as needed. None removes the key."""
+    """Set a value in a case as written, in place, adding tables as needed. A value of None removes the key."""
     node: Any = data
     rest = key
     walked: list[str] = []
@@ -71,14 +73,15 @@ def set_written(data: dict[str, Any], key: str, value: Any) -> None:
         if not rest:
             break
         node = entries.setdefault(name, {})
-    slot = list(entries).index(name) if isinstance(node, list) else name
+    index = list(entries).index(name) if isinstance(node, list) else name
     if value is not None:
-        node[slot] = copy.deepcopy(value)
+        node[index] = copy.deepcopy(value)
     elif name in entries:
-        del node[slot]
+        del node[index]
 
 
 def _children(node: Any, quantity: Quantity | None) -> dict[str, tuple[Any, Quantity | None]]:
+    """Return the value and the quantity of each part of a validated node, by the name that it has in a key."""
     if isinstance(node, BaseModel):
         return {key: (getattr(node, name), found) for key, name, found in _fields(type(node))}
     if isinstance(node, Phases | Sigmoid) and quantity is not None:
@@ -93,6 +96,7 @@ def _children(node: Any, quantity: Quantity | None) -> dict[str, tuple[Any, Quan
 
 @cache
 def _fields(section: type[BaseModel]) -> list[tuple[str, str, Quantity | None]]:
+    """Return the key, the attribute's name and the quantity of each field of a section."""
     return [
         (field.alias or name, name, quantity_in([*field.metadata, field.annotation]))
         for name, field in section.model_fields.items()
@@ -100,6 +104,7 @@ def _fields(section: type[BaseModel]) -> list[tuple[str, str, Quantity | None]]:
 
 
 def quantity_in(annotations: Iterable[Any]) -> Quantity | None:
+    """Return the first `Quantity` among type annotations, however deeply it is nested."""
     for annotation in annotations:
         found = annotation if isinstance(annotation, Quantity) else quantity_in(get_args(annotation))
         if found is not None:
@@ -109,13 +114,15 @@ def quantity_in(annotations: Iterable[Any]) -> Quantity | None:
 
 @dataclasses.dataclass(frozen=True)
 class KeyedValue:
+    """A value in a validated case, with its key and, if it is a physical one, its quantity."""
+
     key: Key
     value: Any
     quantity: Quantity | None
 
 
 def find(root: Any, key: str) -> KeyedValue:
-    """Raises ValueError, with the remedy, if the validated case has no such key."""
+    """Look up a dotted key in a validated case. Raises ValueError, with the remedy, if there is no such key."""
     node, quantity, rest = root, None, key
     walked: list[str] = []
     while rest:
@@ -132,7 +139,7 @@ def find(root: Any, key: str) -> KeyedValue:
 
 
 def walk(node: Any, key: Key = (), quantity: Quantity | None = None) -> Iterator[KeyedValue]:
-    """Every physical value that is set below `node`."""
+    """Yield every physical value that is set below `node`."""
     if quantity is not None and node is not None and not isinstance(node, dict | list):
         yield KeyedValue(key, node, quantity)
     for name, (child, child_quantity) in _children(node, quantity).items():
@@ -149,7 +156,7 @@ def value_at(node: Any, key: Key) -> Any:
 
 
 def with_value[T](node: T, key: Key, value: Any) -> T:
-    """A copy with one value replaced, and no validation: the value may be complex, or a fitted curve."""
+    """Return a copy with one value replaced. Nothing is validated: the value may be complex, or a fitted curve."""
     if not key:
         return value
     name, rest = key[0], key[1:]
@@ -167,5 +174,6 @@ def with_value[T](node: T, key: Key, value: Any) -> T:
 
 
 def _attribute(node: Any, name: str) -> str:
+    """Return the attribute behind a key's part, which differs where the field has an alias, as `from` is."""
     fields = type(node).model_fields if isinstance(node, BaseModel) else {}
     return next((attribute for attribute, field in fields.items() if field.alias == name), name)

@@ -30,7 +30,7 @@ def library_entry(name: str) -> dict[str, Any]:
 
 
 def with_library(data: dict[str, Any], mistakes: list[str]) -> dict[str, Any]:
-    """The case with every library material that it names written out in full."""
+    """Return a copy of the case with every library material that it names written out in full."""
     data = copy.deepcopy(data)
     materials, bodies = data.setdefault("materials", {}), data.get("bodies", {})
     if not isinstance(materials, dict) or not isinstance(bodies, dict):
@@ -55,12 +55,14 @@ def with_library(data: dict[str, Any], mistakes: list[str]) -> dict[str, Any]:
 
 
 def _changed_source(base: str, entry: dict[str, Any], source: str) -> str:
+    """Return a material's `source`, with a note of the keys in which the case departs from the library."""
     if "source" in entry or not entry:
         return source
     return f"The library's {base}, with the case's own {', '.join(entry)}. The library's sources:\n{source}"
 
 
 def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Lay a case's own keys over a library entry, and drop the library's keys that would contradict them."""
     displaced = {key for given in own for key in _DISPLACES.get(given, ())}
     if "diffusivity" in own:
         displaced.add("specific_heat" if "conductivity" in own else "conductivity")

@@ -1,4 +1,4 @@
-"""Checks that every name in a case refers to something. They read the case as written, valid or not."""
+"""These checks see that every name in a case refers to something. They read the case as written, valid or not."""
 
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
@@ -16,12 +16,14 @@ def _entries(data: Any, section: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _unknown(key: str, given: Any, kind: str, known: Collection[str]) -> Iterator[str]:
+    """Yield a mistake for each name in `given`, a name or a list, that is not among the `known` ones."""
     for name in given if isinstance(given, list) else [given]:
         if isinstance(name, str) and name not in known:
             yield f"{key}: there is no {kind} named {name!r}. {suggestion(name, known)}"
 
 
 def unprintable_names(data: dict[str, Any], sections: Iterable[str]) -> Iterator[str]:
+    """Yield a mistake for each entry whose name is blank or has invisible characters."""
     groups = {section: list(data.get(section, {})) for section in sections}
     output = data.get("output")
     if isinstance(output, dict) and isinstance(output.get("isotherms"), dict):
@@ -33,6 +35,7 @@ def unprintable_names(data: dict[str, Any], sections: Iterable[str]) -> Iterator
 
 
 def unknown_names(data: dict[str, Any], geometry: Geometry | None) -> Iterator[str]:
+    """Yield a mistake for each material, body or surface that is named but missing, and each body without an entry."""
     materials = [*data.get("materials", {}), *library_names()]
     for name, body in _entries(data, "bodies"):
         yield from _unknown(f"bodies.{name}.material", body.get("material"), "material", materials)

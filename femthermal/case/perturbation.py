@@ -10,12 +10,13 @@ from femthermal.complex_step import STEP
 
 
 def parameter_count(spec: Spec, key: Key) -> int:
-    """The number of parameters behind a key: one for a scalar, one for each value of a table."""
+    """Return the number of parameters behind a key: one for a scalar, one for each value of a table."""
     value = value_at(spec, key)
     return value.values.size if isinstance(value, Table) else 1
 
 
 def perturbed(spec: Spec, key: Key, knots: int | slice = slice(None)) -> Spec:
+    """Return the case with a complex step in the value at `key`; in a table, at these of its flattened values."""
     value = value_at(spec, key)
     if not isinstance(value, Table):
         return with_value(spec, key, value + 1j * STEP)
@@ -25,5 +26,5 @@ def perturbed(spec: Spec, key: Key, knots: int | slice = slice(None)) -> Spec:
 
 
 def each_perturbed(spec: Spec, keys: list[Key]) -> Iterator[Spec]:
-    """One case for each parameter."""
+    """Yield one perturbed case for each parameter behind `keys`, in order."""
     return (perturbed(spec, key, knot) for key in keys for knot in range(parameter_count(spec, key)))

@@ -33,10 +33,11 @@ class Context:
     folder: Path
     files: dict[str, Path] = field(default_factory=dict)
     companions: dict[str, Path] = field(default_factory=dict)
-    """Files that the geometry's script loads, by their names in it."""
+    """The files that the geometry's script loads, by their names in it."""
     case_warnings: list[str] = field(default_factory=list)
 
     def file(self, name: object) -> Path:
+        """Return the path of a file that the case names, and record it. Raises ValueError if there is none."""
         if not isinstance(name, str) or not name or "\0" in name:
             raise ValueError("a file name is a string, relative to the case file.")
         path = self.folder / name
@@ -50,19 +51,22 @@ class Context:
 
 @dataclass(frozen=True)
 class Quantity:
+    """The annotation that makes pydantic parse a field as a physical value, in SI."""
+
     dimension: Dimension
     sign: Sign = "any"
     over: tuple[str, ...] = ()
-    """What a curve may vary with here. Empty: it must be one number."""
+    """The arguments that a curve may have here. Without any, the value must be one number."""
     phases: bool = False
     """Whether { solid, liquid } is allowed."""
     fixed: str = ""
-    """Why it cannot be an unknown. Empty: it can."""
+    """The reason why it cannot be an unknown, which is empty if it can."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.with_info_plain_validator_function(lambda raw, info: self.parse(raw, info.context))
 
     def parse(self, raw: object, context: Context) -> Any:
+        """Parse a number, a curve or a pair of phases. Raises ValueError with the remedy."""
         if not isinstance(raw, dict):
             return self.number(raw)
         if not self.over and not self.phases:
@@ -75,6 +79,7 @@ class Quantity:
             raise ValueError(" ".join(error.mistakes)) from None
 
     def number(self, raw: object) -> float:
+        """Parse one number into SI, and check its sign and magnitude."""
         value = parse_quantity(raw, self.dimension)
         if not self.allows(value):
             raise ValueError(f"it must {self.requirement}, but is {raw!r}.")
@@ -83,6 +88,7 @@ class Quantity:
         return value
 
     def allows(self, values: Any) -> Any:
+        """Tell for each value whether it is finite and within the bounds that the sign sets."""
         low = values > 0 if self.sign == "positive" else values >= self.bounds[0]
         return np.isfinite(values) & low & (values <= self.bounds[1])
 
@@ -93,23 +99,24 @@ class Quantity:
 
     @property
     def requirement(self) -> str:
+        """The words that complete "it must ..." in a message."""
         if self.dimension.is_temperature:
             return "be above absolute zero"
         return _REQUIREMENTS.get(self.sign, "be finite")
 
     def single(self) -> "Quantity":
-        """The same quantity where only one number may stand."""
+        """Return the same quantity for a key where only one number may stand."""
         return replace(self, over=(), phases=False)
 
     def written(self, value: float) -> float | str:
-        """A value as a case file spells it."""
+        """Return an SI value as a case file spells it."""
         if not self.dimension.si:
             return float(value)
         return f"{reported(value, self.dimension):.12g} {reported_unit(self.dimension)}"
 
 
-def under(key: str, parse: Callable[..., Any], *arguments: Any) -> Any:
-    """Call `parse`, and put `key` before its complaint."""
+def with_key_context(key: str, parse: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `parse`, and put `key` before the message of any ValueError that it raises."""
     try:
         return parse(*arguments)
     except ValueError as error:

@@ -35,7 +35,10 @@ _DIMENSIONS = {"degC": units.TEMPERATURE, "s": units.TIME, "m": units.LENGTH, "H
 
 
 def resolve_result(spec: Spec, path: str, sensors: Collection[str]) -> Key:
-    """Raises ValueError, with the remedy, if the summary will hold no such number."""
+    """Split a path in summary.json into its group, name and number.
+
+    Raises ValueError, with the remedy, if the summary will hold no such number.
+    """
     group, rest = split_first(path, _NUMBERS)
     if group not in _NUMBERS:
         raise ValueError(f"{path!r} is not a result that can be aimed at. {suggestion(group, _NUMBERS)}")
@@ -57,10 +60,11 @@ def resolve_result(spec: Spec, path: str, sensors: Collection[str]) -> Key:
 
 
 def result_dimension(result: Key) -> Dimension:
+    """Return a result's dimension, from the unit that its name ends with."""
     return _DIMENSIONS[result[-1].rpartition("_")[2]]
 
 
 def result_value(raw: object, result: Key) -> float:
-    """A value for a result, in the unit that its name ends with."""
+    """Parse a value for a result, into the unit that its name ends with."""
     dimension = result_dimension(result)
     return reported(parse_quantity(raw, dimension), dimension)

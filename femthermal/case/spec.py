@@ -38,21 +38,23 @@ type Key = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Series:
-    """One sensor's column of a record, without its gaps."""
+    """One sensor's column of a record, or the amplitude or phase of a sweep, without its gaps."""
 
     measurement: str
     sensor: str
     abscissae: Array
-    """The time of each row in s; or in a sweep, its frequency in Hz."""
+    """The time of each row in s, or in a sweep its frequency in Hz, with shape (rows,)."""
     values: Array
-    """In kelvin; or, if not `calibrated`, in the detector's own unit."""
+    """The measured values, with shape (rows,). A temperature is in K or, if not `calibrated`, in the detector's own
+    unit. A sweep has the logarithm of its amplitude, or its phase in rad."""
     noise: float | None
+    """The standard deviation of `values`, or None if the case leaves it to be estimated."""
     calibrated: bool
     description: str
     part: str = "temperature"
-    """In a sweep, "amplitude" or "phase"."""
+    """What was measured: "temperature", or in a sweep "amplitude" or "phase"."""
     trust: Array | None = None
-    """Each row's weight, where they differ."""
+    """Each row's weight in the misfit, with shape (rows,), or None if all count alike."""
 
 
 @dataclass(frozen=True)
@@ -66,21 +68,25 @@ class Target:
     times: tuple[float, ...] = ()
     """The instants at which it should have this value, if it is to be held."""
     side: str = ""
-    """For a limit, "at_most" or "at_least"."""
+    """The side that a limit bounds, "at_most" or "at_least". It is empty for a value to aim at."""
 
     def is_kept(self, value: float | None) -> bool:
-        """For a limit. A size that did not happen is zero, and a time that did not is late."""
+        """Tell whether a result keeps this limit.
+
+        An undefined size counts as zero, and an undefined time as infinite.
+        """
         found = (np.inf if self.result[-1].endswith("_s") else 0.0) if value is None else value
         return found <= self.value if self.side == "at_most" else found >= self.value
 
     @property
     def key(self) -> str:
+        """The dotted key of its entry in the case, for messages."""
         return f"limits.{self.name.replace(' at_', '.at_')}" if self.side else f"measurements.{self.name}"
 
 
 @dataclass(frozen=True)
 class ResolvedUnknown:
-    """An entry of [unknowns], resolved against the case."""
+    """An entry of [unknowns], resolved against the case. Bounds, ranges and knots are in SI."""
 
     name: str
     key: Key
@@ -94,6 +100,8 @@ class ResolvedUnknown:
 
 @dataclass(frozen=True)
 class Spec:
+    """A validated case: its sections, and what was read from the files that they name."""
+
     title: str
     geometry: Geometry
     bodies: dict[str, Body]
@@ -116,10 +124,12 @@ class Spec:
     scan_files: dict[str, list[Leg]] = field(default_factory=dict)
     intensity_maps: dict[str, IntensityGrid] = field(default_factory=dict)
     reference: dict[Key, Any] = field(default_factory=dict)
-    """What a harmonic study's reference part has in place of this one's values."""
+    """The values that a harmonic study's reference part has in place of this one's, by key."""
     case_warnings: tuple[str, ...] = ()
     files: dict[str, Path] = field(default_factory=dict)
+    """The files that the case names, by their names in it."""
     companions: dict[str, Path] = field(default_factory=dict)
+    """The files that the geometry's script loads, by their names in it."""
 
     @property
     def transient(self) -> bool:
@@ -135,12 +145,12 @@ class Spec:
 
     @property
     def frequencies(self) -> Array:
-        """Of a harmonic study, in order: those asked for, and those measured."""
+        """The frequencies of a harmonic study in Hz, in ascending order: those asked for, and those measured."""
         return np.unique(np.concatenate([self.study.frequencies or [], *(series.abscissae for series in self.series)]))
 
     @property
     def end(self) -> float:
-        """Of a transient study; 0 for the others."""
+        """The time at which a transient study stops, in s. It is 0 for the other kinds."""
         return (self.study.end or 0.0) if self.transient else 0.0
 
     @property

@@ -1,4 +1,4 @@
-"""What steady states, the moving frame, thermal waves and quadrupoles each need of a case."""
+"""These checks cover what steady states, the moving frame, thermal waves and quadrupoles each need of a case."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,8 @@ from femthermal.case.schema.sources import Beam, Flash, Flux
 from femthermal.case.schema.study import HeatKernelSettings
 from femthermal.case.spec import Key, Spec
 
+_ON_SURFACE = 1e-3  # chosen by judgement: a sensor within this share of a rod's radius lies on its surface
+
 
 def special_study_mistakes(spec: Spec) -> Iterator[str]:
     """Yield the mistakes that only some kinds of study, or some methods, can have."""
@@ -18,12 +20,12 @@ def special_study_mistakes(spec: Spec) -> Iterator[str]:
             yield f"sources.{name}.path: a beam cannot move in a {spec.study.kind} study. Give a `position` instead."
     if spec.geometry is None:
         return
-    if needs := {"moving-frame": _moving_frame, "harmonic": _harmonic}.get(spec.study.kind):
-        yield from needs(spec)
+    if check := {"moving-frame": _moving_frame_mistakes, "harmonic": _harmonic_mistakes}.get(spec.study.kind):
+        yield from check(spec)
     if spec.heat_kernel is not None:
-        yield from _heat_kernel(spec, spec.heat_kernel)
+        yield from _heat_kernel_mistakes(spec, spec.heat_kernel)
     if spec.by_quadrupoles:
-        yield from (f'{mistake} Use study.method = "elements".' for mistake in _quadrupoles(spec))
+        yield from (f'{mistake} Use study.method = "elements".' for mistake in _quadrupole_mistakes(spec))
 
 
 def fixed_by_study(spec: Spec, key: Key) -> str:
@@ -32,7 +34,7 @@ def fixed_by_study(spec: Spec, key: Key) -> str:
     return "the moving frame is tied to it" if is_path and (key[-1] != "speed" or len(spec.sources) > 1) else ""
 
 
-def _harmonic(spec: Spec) -> Iterator[str]:
+def _harmonic_mistakes(spec: Spec) -> Iterator[str]:
     if not spec.study.frequencies and not spec.measurements:
         yield 'study.frequencies: it is missing. List them, like ["1 Hz", "10 Hz"], or give a measured sweep.'
     if not spec.sources:
@@ -42,13 +44,15 @@ def _harmonic(spec: Spec) -> Iterator[str]:
             yield f"sources.{name}.pulses: in a harmonic study the heating is a sine. Remove it."
 
 
-def _heat_kernel(spec: Spec, settings: HeatKernelSettings) -> Iterator[str]:
+def _heat_kernel_mistakes(spec: Spec, settings: HeatKernelSettings) -> Iterator[str]:
     bodies = spec.geometry.body_names
-    held = [entry for entry in spec.boundaries.values() if entry.temperature is not None and "top" in entry.surfaces]
+    dirichlet = [
+        entry for entry in spec.boundaries.values() if entry.temperature is not None and "top" in entry.surfaces
+    ]
     thickness = spec.geometry.thickness_of(bodies[0])
-    if not spec.transient or len(bodies) != 2 or thickness is None or len(held) != 1 or not spec.sensors:
+    if not spec.transient or len(bodies) != 2 or thickness is None or len(dirichlet) != 1 or not spec.sensors:
         yield "heat_kernel: it needs a transient study of two layers, with sensors and a prescribed top temperature."
-    elif held[0].on and (len(held[0].on) > 1 or held[0].on[0][0] > 0):
+    elif dirichlet[0].on and (len(dirichlet[0].on) > 1 or dirichlet[0].on[0][0] > 0):
         yield "heat_kernel: it knows one span of heating, from t = 0. Change the prescribed temperature's `on`."
     elif settings.fit and not any(sensor.xyz[2] < 0 for sensor in spec.sensors.values()):
         yield "heat_kernel.fit: the surface is prescribed, so the fit needs a sensor below it. Add one."
@@ -56,7 +60,7 @@ def _heat_kernel(spec: Spec, settings: HeatKernelSettings) -> Iterator[str]:
         yield f"heat_kernel.coupling_depth: it must lie within the upper layer, less than {thickness * 1e3:g} mm deep."
 
 
-def _moving_frame(spec: Spec) -> Iterator[str]:
+def _moving_frame_mistakes(spec: Spec) -> Iterator[str]:
     if spec.geometry.kind != "track":
         yield f"study.kind: a moving frame follows a beam along a track, not over a {spec.geometry.kind}."
     velocities = set()
@@ -87,8 +91,8 @@ def _moving_frame(spec: Spec) -> Iterator[str]:
             yield f"sensors.{name}.spot: a moving frame has point sensors only. Use a transient study."
 
 
-def _quadrupoles(spec: Spec) -> Iterator[str]:
-    """They hold for layers that are linear and the same all along."""
+def _quadrupole_mistakes(spec: Spec) -> Iterator[str]:
+    """Yield what rules out thermal quadrupoles, which hold for layers that are linear and laterally uniform."""
     if spec.geometry.kind not in ("slab", "rod"):
         yield f"study.method: quadrupoles model a slab or a rod, not a {spec.geometry.kind}."
     if len(spec.sources) != 1:
@@ -102,13 +106,13 @@ def _quadrupoles(spec: Spec) -> Iterator[str]:
         constant_enough = found.key[0] == "materials" and (spec.harmonic or not varies(found.value, "temperature"))
         if isinstance(found.value, Curve) and not constant_enough:
             yield f"{'.'.join(found.key)}: quadrupoles need it constant."
-    starts = {body.initial_temperature for body in spec.bodies.values()}
-    if len(starts) > 1:
+    initial_temperatures = {body.initial_temperature for body in spec.bodies.values()}
+    if len(initial_temperatures) > 1:
         yield "bodies: quadrupoles need one initial temperature."
     for name, entry in spec.boundaries.items():
         if entry.given("temperature", "on") or entry.evaporation:
             yield f"boundaries.{name}: quadrupoles take only lasting convection and radiation."
-        elif spec.transient and {entry.ambient} != starts:
+        elif spec.transient and {entry.ambient} != initial_temperatures:
             yield f"boundaries.{name}.ambient: quadrupoles need it equal to the initial temperature."
     if spec.transient and any(material.melting for material in spec.materials.values()):
         yield "materials: quadrupoles know no melting."
@@ -117,7 +121,7 @@ def _quadrupoles(spec: Spec) -> Iterator[str]:
     for name, sensor in spec.sensors.items():
         if (
             sensor.spot
-            and spec.geometry.depth_of(np.array(sensor.xyz)) > 1e-3 * spec.geometry.size
+            and spec.geometry.depth_of(np.array(sensor.xyz)) > _ON_SURFACE * spec.geometry.size
             and spec.geometry.kind == "rod"
         ):
             yield f"sensors.{name}.spot: only a sensor on the surface can have one."

@@ -5,24 +5,25 @@ from collections.abc import Collection
 import numpy as np
 
 from femthermal import units
-from femthermal.case.quantity import Quantity, under
+from femthermal.case.quantity import Quantity, with_key_context
 from femthermal.case.results import resolve_result, result_dimension, result_value
 from femthermal.case.schema.fitting import Limit, Measurement
 from femthermal.case.spec import Spec, Target
 
-_INSTANTS = 30  # at which a result that is to be held is compared
+_INSTANTS = 30  # chosen by judgement: the number of times within its `window` at which a result is compared
 
 
 def target_of(spec: Spec, name: str, entry: Measurement, sensors: Collection[str]) -> Target:
-    result = under("result", resolve_result, spec, entry.result, sensors)
-    value, dimension = under("value", result_value, entry.value, result), result_dimension(result)
+    """Resolve a measurement that names a `result`. Raises ValueError, starting with the key to blame."""
+    result = with_key_context("result", resolve_result, spec, entry.result, sensors)
+    value, dimension = with_key_context("value", result_value, entry.value, result), result_dimension(result)
     if entry.noise is None:
         noise = None
     elif isinstance(entry.noise, str) and entry.noise.strip().endswith("%") and not dimension.is_temperature:
-        noise = abs(value) * under("noise", Quantity(units.NUMBER, "positive").number, entry.noise)
+        noise = abs(value) * with_key_context("noise", Quantity(units.NUMBER, "positive").number, entry.noise)
     else:
-        spread = units.TEMPERATURE_DIFFERENCE if dimension.is_temperature else dimension
-        noise = under("noise", Quantity(spread, "positive").number, entry.noise)
+        noise_dimension = units.TEMPERATURE_DIFFERENCE if dimension.is_temperature else dimension
+        noise = with_key_context("noise", Quantity(noise_dimension, "positive").number, entry.noise)
     if entry.window is None:
         return Target(name, result, value, noise)
     if not spec.transient or not (result[0] == "isotherms" or result[::2] == ("bodies", "peak_degC")):
@@ -35,8 +36,15 @@ def target_of(spec: Spec, name: str, entry: Measurement, sensors: Collection[str
 
 
 def limits_of(spec: Spec, name: str, entry: Limit, sensors: Collection[str]) -> list[Target]:
-    result = under("result", resolve_result, spec, entry.result, sensors)
+    """Resolve a limit into one target for each side that it bounds."""
+    result = with_key_context("result", resolve_result, spec, entry.result, sensors)
     return [
-        Target(f"{name} {side}", result, under(side, result_value, getattr(entry, side), result), None, side=side)
+        Target(
+            f"{name} {side}",
+            result,
+            with_key_context(side, result_value, getattr(entry, side), result),
+            None,
+            side=side,
+        )
         for side in entry.given("at_most", "at_least")
     ]

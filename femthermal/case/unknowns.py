@@ -1,4 +1,4 @@
-"""Resolves each entry of [unknowns] against the value that it names."""
+"""Each entry of [unknowns] is resolved here against the value that it names."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -19,6 +19,7 @@ MAX_KNOTS = 5000
 
 
 def resolve_unknowns(spec: Spec, data: dict[str, Any], mistakes: list[str]) -> tuple[ResolvedUnknown, ...]:
+    """Resolve the unknowns that are valid, and add to `mistakes` for the rest. `data` is the case as written."""
     unknowns = []
     for name, entry in spec.unknowns.items():
         section, rest = split_first(entry.key, ())
@@ -39,7 +40,7 @@ def resolve_unknowns(spec: Spec, data: dict[str, Any], mistakes: list[str]) -> t
 
 
 def why_fixed(spec: Spec, key: Key, quantity: Quantity) -> str:
-    """Why a value cannot be an unknown; empty if it can."""
+    """Say why a value cannot be an unknown, or return an empty text if it can."""
     if quantity.fixed:
         return quantity.fixed
     if key[0] in ("geometry", "sensors"):
@@ -77,6 +78,7 @@ def _resolve(spec: Spec, name: str, entry: Unknown) -> ResolvedUnknown:
 
 
 def _fittable(spec: Spec, entry: Unknown, found: KeyedValue) -> Quantity:
+    """Return the quantity of the value that was found. Raises ValueError if it cannot be fitted as `entry` asks."""
     if found.quantity is None or isinstance(found.value, dict | list):
         raise ValueError(f"{entry.key} is not a physical value. Name one, like sources.laser.power.")
     if reason := why_fixed(spec, found.key, found.quantity):
@@ -91,6 +93,7 @@ def _fittable(spec: Spec, entry: Unknown, found: KeyedValue) -> Quantity:
 
 
 def _arguments(spec: Spec, entry: Unknown, key: Key, quantity: Quantity) -> Iterator[str]:
+    """Yield the arguments of an unknown curve, with "surface" replaced by the model's coordinates along it."""
     model = spec.geometry.model
     surface = {"1d": (), "planar": ("x",), "axisymmetric": ("radius",), "3d": ("x", "y")}[model]
     names = [part for name in entry.over or () for part in (surface if name == "surface" else (name,))]
@@ -116,6 +119,7 @@ def _arguments(spec: Spec, entry: Unknown, key: Key, quantity: Quantity) -> Iter
 
 
 def _bounds(entry: Unknown, quantity: Quantity) -> tuple[float, float]:
+    """Return the entry's bounds in SI, narrowed to those that the quantity allows."""
     if entry.bounds is None:
         return quantity.bounds
     try:
@@ -131,6 +135,7 @@ def _bounds(entry: Unknown, quantity: Quantity) -> tuple[float, float]:
 
 
 def _by_argument(raw: Any, over: tuple[str, ...], key: str) -> dict[str, Any]:
+    """Return `range` or `knots` as a table by argument, which a curve over one argument need not spell out."""
     if raw is None:
         return {}
     if not isinstance(raw, dict):
@@ -142,29 +147,30 @@ def _by_argument(raw: Any, over: tuple[str, ...], key: str) -> dict[str, Any]:
     return raw
 
 
-def _places(raw: Any, argument: str, key: str) -> Array:
+def _increasing_values(raw: Any, argument: str, key: str) -> Array:
+    """Parse a list of increasing values of a curve's argument into SI."""
     dimension = ARGUMENTS[argument]
     if not isinstance(raw, list) or not 2 <= len(raw) <= MAX_KNOTS:
         raise ValueError(f"{key}: give a list of 2 or more values like {dimension.example}.")
     try:
-        places = np.array([parse_quantity(value, dimension) for value in raw])
+        values = np.array([parse_quantity(value, dimension) for value in raw])
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
-    if (np.diff(places) <= 0).any():
+    if (np.diff(values) <= 0).any():
         raise ValueError(f"{key}: the values must increase.")
-    return places
+    return values
 
 
 def _range(raw: Any, argument: str) -> tuple[float, float]:
-    places = _places(raw, argument, "range")
-    if len(places) != 2:
+    values = _increasing_values(raw, argument, "range")
+    if len(values) != 2:
         raise ValueError("range: give [start, end].")
-    return places[0], places[1]
+    return values[0], values[1]
 
 
 def _knots(raw: Any, argument: str) -> int | Array:
     if type(raw) is not int:
-        return _places(raw, argument, "knots")
+        return _increasing_values(raw, argument, "knots")
     if not 2 <= raw <= MAX_KNOTS:
         raise ValueError(f"knots: the count lies from 2 to {MAX_KNOTS}.")
     return raw

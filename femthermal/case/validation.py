@@ -1,4 +1,4 @@
-"""From a case as written to a `Spec`, or to one error that lists every mistake.
+"""Validation turns a case as written into a `Spec`, or into one error that lists every mistake.
 
 Each entry is validated alone, so that a mistake in one does not hide those in the others.
 """
@@ -72,8 +72,8 @@ _EXPECTED = {
 
 
 def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any]]:
-    """The validated case, and the case as written with its library materials filled in."""
-    mistakes = _heading_mistakes(written)
+    """Return the validated case, and the case as written with its library materials filled in."""
+    mistakes = _top_level_mistakes(written)
     data = with_library(written, mistakes)
     context = Context(folder)
     sections: dict[str, Any] = {
@@ -100,10 +100,10 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
     mistakes += names.unprintable_names(data, NAMED_SECTIONS)
     mistakes += names.unknown_names(data, sections["geometry"])
     case_warnings = context.case_warnings
-    # The checks below see only the entries that are valid, and stand-ins for broken settings.
+    # The checks below see only the entries that are valid, and the defaults in place of broken settings.
     study_is_known = sections["study"] is not None
-    for name, stand_in in ("study", Study), ("output", Output), ("numerics", Numerics), ("fit", Fit):
-        sections[name] = sections[name] or stand_in.model_validate({})
+    for name, defaults in ("study", Study), ("output", Output), ("numerics", Numerics), ("fit", Fit):
+        sections[name] = sections[name] or defaults.model_validate({})
     if isinstance(sections["geometry"], FromFile) and sections["geometry"].info.y_is_up:
         sections |= {name: y_as_z(sections[name]) for name in ("sensors", "sources")}
     spec = Spec(title=str(data.get("title", "")), files=context.files, companions=context.companions, **sections)
@@ -127,6 +127,7 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
 
 
 def _read_beam_files(spec: Spec, mistakes: list[str]) -> None:
+    """Fill in the `scan_files` and `intensity_maps` of `spec`."""
     for name, beam in spec.beams.items():
         try:
             if beam.path is not None and beam.path.file is not None:
@@ -140,7 +141,8 @@ def _read_beam_files(spec: Spec, mistakes: list[str]) -> None:
             mistakes.append(f"sources.{name}.map: {error}")
 
 
-def _heading_mistakes(data: dict[str, Any]) -> list[str]:
+def _top_level_mistakes(data: dict[str, Any]) -> list[str]:
+    """Check the format, the title and the names of the sections. A later format is refused at once."""
     version = data.get("format")
     if type(version) is int and version > FORMAT:
         raise CaseError(f"format: this case has format {version}, from a later femthermal. This one reads {FORMAT}.")
@@ -153,6 +155,7 @@ def _heading_mistakes(data: dict[str, Any]) -> list[str]:
 
 
 def _entry(key: str, raw: Any, schema: type[Section] | Kinds, context: Context, mistakes: list[str]) -> Any:
+    """Validate one table against its schema, or that of its `kind`. If it fails, add to `mistakes` and return None."""
     if not isinstance(raw, dict):
         example = '{ depth = "1 mm" }' if schema is Sensor else f"[{key}]"
         mistakes.append(f"{key}: it must be a table, like {example}, but is {raw!r}.")
@@ -173,12 +176,13 @@ def _entry(key: str, raw: Any, schema: type[Section] | Kinds, context: Context, 
 
 
 def _joined(key: str, reason: str, context: Context) -> str:
-    """A check on a whole table may begin its complaint with the key in it that is to blame."""
+    """Join a key and a reason. A check on a whole table may begin its reason with the key in it that is to blame."""
     names_a_file = any(reason.startswith(f"{path.name}: ") for path in context.files.values())
     return f"{key}.{reason}" if re.match(r"[a-z_.]+: ", reason) and not names_a_file else f"{key}: {reason}"
 
 
 def _dotted(key: str, raw: Any, location: tuple[int | str, ...]) -> str:
+    """Extend `key` by the location of one of pydantic's errors. A list's entries go by name, or by number from 1."""
     for part in location:
         if isinstance(part, int):
             raw = raw[part]
@@ -190,6 +194,7 @@ def _dotted(key: str, raw: Any, location: tuple[int | str, ...]) -> str:
 
 
 def _reason(detail: ErrorDetails) -> str:
+    """Reword one of pydantic's errors for users."""
     given, kind = detail["input"], detail["type"]
     if kind == "extra_forbidden":
         return f"unknown key. {suggestion(detail['loc'][-1], given.allowed)}"

@@ -1,4 +1,4 @@
-"""What one cell looks like: a number, a date or clock time, a gap, or text."""
+"""These tests tell what one cell looks like: a number, a date or clock time, a gap, or text."""
 
 import re
 
@@ -14,7 +14,7 @@ _NUMBER = re.compile(
     r"(?:[eEdD][-+−]?\d+)?",
     re.ASCII,
 )
-MOMENT = re.compile(
+TIMESTAMP = re.compile(
     r"""(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:/\d\d?/|-\d\d?-|\.[ ]?\d\d?\.[ ]?)(?:\d{4}|\d\d)
         |\d\d?\.?[- ][a-z]{3,9}\.?[- ](?:\d{4}|\d\d)|[a-z]{3,9}\.?[ ]\d\d?,?[ ]\d{4})?
     (?:(?(date)(?:T|,?[ ]+|_))
@@ -27,7 +27,7 @@ MOMENT = re.compile(
 
 
 def is_gap(cell: str) -> bool:
-    """Empty, or a mark that loggers and spreadsheets write where there is no reading."""
+    """Tell whether a cell is empty, or a mark that loggers and spreadsheets write where there is no reading."""
     return _GAP.fullmatch(cell) is not None
 
 
@@ -35,22 +35,24 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def is_moment(cell: str) -> bool:
-    return bool(cell and MOMENT.fullmatch(cell))
+def is_timestamp(cell: str) -> bool:
+    """Tell whether a cell is a date, a clock time or both."""
+    return bool(cell and TIMESTAMP.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
-    """A date with no clock time."""
-    return ":" not in cell and is_moment(cell)
+    """Tell whether a cell is a date with no clock time."""
+    return ":" not in cell and is_timestamp(cell)
 
 
 def is_clock_time(cell: str) -> bool:
-    """A clock time with no date."""
-    return bool(cell and (match := MOMENT.fullmatch(cell)) and not match["date"])
+    """Tell whether a cell is a clock time with no date."""
+    return bool(cell and (match := TIMESTAMP.fullmatch(cell)) and not match["date"])
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_moment(cell)
+    """Tell whether a cell is a number or a timestamp."""
+    return is_number(cell) or is_timestamp(cell)
 
 
 def is_text(cell: str) -> bool:

@@ -11,7 +11,7 @@ ORDERS = ("day-first", "month-first", "year-first")
 
 
 def day_number(text: str, order: str) -> int | None:
-    """Days on one fixed count, or None if this is no date in that order. ISO dates fit every order."""
+    """Return a date's ordinal, or None if the text is no date in that order. ISO dates fit every order."""
     first, second, third = _PART.findall(text.lower())
     if first.isalpha():
         year, month, day = third, first, second

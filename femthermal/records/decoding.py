@@ -1,4 +1,4 @@
-"""From the bytes of a file to its lines."""
+"""The bytes of a file are read and decoded into lines here."""
 
 import codecs
 import re
@@ -30,12 +30,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode_text(content: bytes, encoding: str | None = None) -> str:
+    """Decode a file in the given or the evident encoding, with all kinds of line ending made the same."""
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x00\x1a")
     # Not splitlines(): editors do not count form feeds and the like, and messages must agree with them.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_lines(content: bytes, encoding: str | None) -> list[str]:
+    """Decode a file into lines, and refuse one that is binary or over the limits."""
     text = decode_text(content, encoding)
     if "\x00" in text or _CONTROL_CHARACTER.search(text, 0, 10_000):
         raise Fault("this is a binary file. Export the table as text or .xlsx, or set `encoding`.")
@@ -50,6 +52,7 @@ def decode_lines(content: bytes, encoding: str | None) -> list[str]:
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
+    """Decode by the byte order mark, `encoding` or the signs of UTF-16; or else try UTF-8 and then cp1252."""
     marked = next((name for marks, name in _BYTE_ORDER_MARKS if content.startswith(marks)), None)
     known = marked or encoding or _unmarked_utf16(content[:2000])
     try:
@@ -64,6 +67,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
+    """Recognise UTF-16 without a byte order mark by its zero bytes, and return the codec's name or None."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,11 +1,11 @@
-"""What a case may say about a file that the file leaves open."""
+"""The settings by which a case says what a file leaves open."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Each field is a key of the same name beside `file` in a case."""
+    """The settings for reading one file. Each field is a key of the same name beside `file` in a case."""
 
     decimal: str | None = None  # "." or ","
     encoding: str | None = None

@@ -17,7 +17,11 @@ _CELLS_PER_BATCH = 100_000
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows lie end to end in `cells`, so that one wide row costs the others nothing."""
+    """A ragged table of text. Rows lie end to end in `cells`, so that one wide row costs the others nothing.
+
+    For each row, `starts` holds the index of its first cell, `widths` its number of cells and `lines` its line in the
+    file.
+    """
 
     cells: Array
     starts: Indices
@@ -31,6 +35,7 @@ class Grid:
         return self.cells[self.starts[index] : self.starts[index] + self.widths[index]].tolist()
 
     def column(self, index: int) -> list[str]:
+        """Return one cell of each row, which is empty where the row is too short."""
         cells = self.cells[self.starts + np.minimum(index, self.widths - 1)]
         cells[self.widths <= index] = ""
         return cells.tolist()
@@ -39,12 +44,12 @@ class Grid:
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def sample(self, count: int) -> "Grid":
-        """About `count` rows, spread over the whole."""
+        """Return about `count` rows, spread over the whole."""
         return self.select(slice(None, None, max(1, len(self) // count)))
 
 
-def gather(rows: Iterable[NumberedRow]) -> Grid:
-    """Leaves out empty rows, the empty cells that end a row, and the spaces around cells."""
+def build_grid(rows: Iterable[NumberedRow]) -> Grid:
+    """Collect rows into a grid, without empty rows, the empty cells that end a row, and the spaces around cells."""
     batches: list[Array] = []
     batch: list[str] = []
     widths: list[int] = []

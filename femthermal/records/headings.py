@@ -23,6 +23,8 @@ _LONGEST_WITH_UNIT = 200
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's name and unit."""
+
     name: str = ""
     unit: str | None = None
     written: str = ""  # the cell as it stands in the file
@@ -34,10 +36,12 @@ def looks_like_unit(text: str) -> bool:
 
 
 def is_unit_cell(cell: str) -> bool:
+    """Tell whether a cell looks like a unit, or stands in brackets as one would."""
     return looks_like_unit(cell) or cell[:1] + cell[-1:] in ("[]", "()")
 
 
 def parse_heading(cell: str, unit_cell: str = "") -> Heading:
+    """Split a header's cell into a name and a unit. `unit_cell` is the cell below it in a row of units."""
     written = " ".join(cell.split())
     name, unit = _split_unit(written)
     if unit_cell[:1] + unit_cell[-1:] in ("[]", "()"):
@@ -48,11 +52,12 @@ def parse_heading(cell: str, unit_cell: str = "") -> Heading:
 
 
 def folded(text: str) -> str:
-    """Without what a comparison of headings ignores: letter case, spaces, and how accents are encoded."""
+    """Remove what a comparison of headings ignores: letter case, spaces, and how accents are encoded."""
     return unicodedata.normalize("NFKC", "".join(text.split())).casefold()
 
 
 def _split_unit(text: str) -> tuple[str, str | None]:
+    """Split a heading like "T [K]", "T (K)", "T / K" or "T in K" into its name and its unit, if it has one."""
     if len(text) > _LONGEST_WITH_UNIT:
         return text, None
     if match := _BRACKETED.fullmatch(text):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from femthermal.records.cells import is_number, is_text
 from femthermal.records.faults import Fault
-from femthermal.records.grid import NumberedRow, gather
+from femthermal.records.grid import NumberedRow, build_grid
 from femthermal.records.headings import Heading, parse_heading
 from femthermal.records.layout import Layout
 from femthermal.records.splitting import split_rows
@@ -21,7 +21,7 @@ def is_labview(lines: list[str]) -> bool:
 
 def read_labview(lines: list[str]) -> Layout:
     header = _Header()
-    body = gather(header.data_rows(split_rows(lines, lines[0].removeprefix(_SIGNATURE)[:1] or "\t")))
+    body = build_grid(header.data_rows(split_rows(lines, lines[0].removeprefix(_SIGNATURE)[:1] or "\t")))
     names = header.fields[_TIME_HEADING]
     time_columns = tuple(index for index, name in enumerate(names) if name == _TIME_HEADING)
     headings = tuple(header.heading(index) for index in range(len(names)))
@@ -35,19 +35,23 @@ class _Header:
     fields: dict[str, list[str]] = field(default_factory=dict)
 
     def data_rows(self, rows: Iterator[NumberedRow]) -> Iterator[NumberedRow]:
+        """Yield the rows of data, and take in the header lines between them.
+
+        Where the file has no X column, each row gets its time from its segment's X0 and Delta_X.
+        """
         count = 0
         started = False
-        clock: tuple[float, float] | None = None
+        time_base: tuple[float, float] | None = None
         for line, row in rows:
             key = row[0].strip() if row else ""
             if not key[:1].isdigit() and is_text(key):
                 self._note([cell.strip() for cell in row], line, started=started)
                 if key == "X0":
-                    count, clock = 0, None
+                    count, time_base = 0, None
             elif _TIME_HEADING in self.fields and any(map(str.strip, row)):
                 if not key and self._entry("X_Columns", 1) == "No":
-                    clock = clock or (self._shared_number("X0", line), self._shared_number("Delta_X", line))
-                    row[0] = f"{clock[0] + count * clock[1]:.15g}".replace(".", self.decimal() or ".")
+                    time_base = time_base or (self._shared_number("X0", line), self._shared_number("Delta_X", line))
+                    row[0] = f"{time_base[0] + count * time_base[1]:.15g}".replace(".", self.decimal() or ".")
                 count += 1
                 started = True
                 yield line, row
@@ -73,6 +77,7 @@ class _Header:
         return "".join(self.fields.get(key, [])[index : index + 1])
 
     def _shared_number(self, key: str, line: int) -> float:
+        """Return the number that all channels have in a header line, and refuse the file if they differ."""
         cells = [cell.replace(",", ".") for cell in self.fields.get(key, [])[1:] if is_number(cell)]
         try:
             (number,) = set(map(float, cells))

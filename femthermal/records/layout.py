@@ -1,4 +1,4 @@
-"""Which rows are preamble, header, units, data and footer."""
+"""The rows of a table are sorted here into preamble, header, units, data and footer."""
 
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
@@ -12,13 +12,16 @@ from femthermal.records.grid import Grid
 from femthermal.records.headings import Heading, is_unit_cell, parse_heading
 from femthermal.records.spaced import regroup_words
 
-_LONGEST_NUMERIC_PREAMBLE = 3
+# Both were chosen by judgement. They bound the search for the first row of data.
+_LONGEST_NUMERIC_PREAMBLE = 3  # in rows
 _INSPECTED_COLUMNS = 50
 _SAMPLING_WORDS = ("", "avg", "smp", "min", "max", "std", "tot", "mean", "average", "sample")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A table's headings and its rows of data, with what the file declares about them."""
+
     headings: tuple[Heading, ...]
     body: Grid
     decimal: str | None = None  # where the file declares it
@@ -27,7 +30,10 @@ class Layout:
 
 
 def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
-    """`spaced_lines` is the file's text if it was split at spaces, so that a heading may lie in pieces."""
+    """Find the headings and the data among a file's rows.
+
+    `spaced_lines` is the file's text if it was split at spaces, so that a heading may lie in pieces.
+    """
     head = [grid.row(index)[:_INSPECTED_COLUMNS] for index in range(min(len(grid), limits.HEAD_ROWS))]
     anchor = _anchor_column(head)
     first = _first_data_row(head, anchor)
@@ -52,7 +58,7 @@ def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
 
 
 def _anchor_column(head: list[list[str]]) -> int:
-    """The first column that mostly holds values, once they begin. It tells data from the text around it."""
+    """Return the first column that mostly holds values, once they begin. It tells data from the text around it."""
     rows = [row for row in head if not is_comment(row[0])]
     shares = []
     for column in zip_longest(*rows, fillvalue=""):
@@ -66,6 +72,7 @@ def _anchor_column(head: list[list[str]]) -> int:
 
 
 def _first_data_row(head: list[list[str]], anchor: int) -> int:
+    """Return the index of the row at which the data begin, after any short runs of numbers in the preamble."""
     is_data = [len(row) > anchor and is_value(row[anchor]) and not is_comment(row[0]) for row in head]
     first = is_data.index(True)
     while True:
@@ -82,26 +89,26 @@ def _first_data_row(head: list[list[str]], anchor: int) -> int:
 
 
 def _is_flawed_data(row: list[str], above: list[list[str]], anchor: int) -> bool:
-    """A first row with a gap or a slip in the anchor column is still data, and no header."""
+    """Tell whether a row is data, and no header, despite a gap or a typing error in the anchor column."""
     if is_comment(row[0]) or not any(map(is_value, row)):
         return False
     if not any(map(is_text, row)):
         return True
     cell = "".join(row[anchor : anchor + 1])
-    under_header = any(len(header) >= len(row) and _is_wording(header) for header in above[-3:])
+    under_header = any(len(header) >= len(row) and _is_text_row(header) for header in above[-3:])
     return under_header and (is_gap(cell) or _has_digit(cell))
 
 
 def _is_preamble(
     above: list[list[str]], numbers: list[list[str]], between: list[list[str]], following: list[str]
 ) -> bool:
-    """Whether a few rows of numbers are settings or a date, with the table's own header still to come."""
-    headers = [row for row in between if len(row) >= len(following) and _is_wording(row)]
+    """Tell whether a few rows of numbers are settings or a date, with the table's own header still to come."""
+    headers = [row for row in between if len(row) >= len(following) and _is_text_row(row)]
     if not headers or any(row in above for row in headers):
         return False
     if len(numbers[-1]) != len(following):
         return True
-    has_header = any(len(row) == len(following) and _is_wording(row) for row in above[-1:])
+    has_header = any(len(row) == len(following) and _is_text_row(row) for row in above[-1:])
     return len(numbers) == 1 and not has_header and not all(is_comment(row[0]) for row in headers)
 
 
@@ -109,7 +116,7 @@ def _has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
 
 
-def _is_wording(row: list[str]) -> bool:
+def _is_text_row(row: list[str]) -> bool:
     return any(map(is_text, row)) and not any(map(is_value, row))
 
 
@@ -120,7 +127,7 @@ def _uncommented(row: list[str]) -> list[str]:
 
 
 def _without_remarks(body: Grid, anchor: int, above: list[list[str]]) -> Grid:
-    """Drops comments, notes, repeated headers and the footer. Other text stays, to be refused if read."""
+    """Drop comments, notes, repeated headers and the footer. Other text stays, to be refused if it is read."""
     keep = np.ones(len(body), dtype=bool)
     cells = body.column(anchor)
     leading = body.column(0) if anchor else cells
@@ -130,8 +137,8 @@ def _without_remarks(body: Grid, anchor: int, above: list[list[str]]) -> Grid:
         if cell[:1].isdigit() or is_value(cell):
             continue
         row = body.row(index)
-        may_be_slip = _has_digit(cell) and any(map(is_value, row))
-        is_note = len(row) == 1 or (index > last_value and is_text(cell) and not may_be_slip)
+        may_be_typo = _has_digit(cell) and any(map(is_value, row))
+        is_note = len(row) == 1 or (index > last_value and is_text(cell) and not may_be_typo)
         is_rule = all(map(is_gap, row)) and "---" in cell
         keep[index] = not (is_comment(cell) or is_note or is_rule or tuple(row) in header_rows)
     if not keep.any():
@@ -140,6 +147,7 @@ def _without_remarks(body: Grid, anchor: int, above: list[list[str]]) -> Grid:
 
 
 def _header_and_units(above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
+    """Pick the header and the row of units from the rows above the data. Either may be empty."""
     # A title fills one cell; a header fills more, unless the table has only one column.
     rows = [row for row in above if not all(map(is_gap, row)) and (len(row) > 1 or width == 1 or is_unit_cell(row[0]))]
     if not rows:
@@ -159,8 +167,8 @@ def _is_units_row(row: list[str]) -> bool:
 
 
 def _is_annotation(row: list[str], previous: list[str]) -> bool:
-    """A row between header and data that says how channels were sampled, or remarks on them."""
-    if len(previous) < len(row) or not _is_wording(row):
+    """Tell whether a row between header and data says how channels were sampled, or remarks on them."""
+    if len(previous) < len(row) or not _is_text_row(row):
         return False
     if _is_units_row(previous):
         return all(cell.casefold() in _SAMPLING_WORDS for cell in row)

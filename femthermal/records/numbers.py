@@ -1,4 +1,4 @@
-"""From a column of text to floats: decimal marks, thousands, gaps and loggers' sentinels."""
+"""A column of text is converted to floats here: decimal marks, thousands, gaps and loggers' sentinels."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from femthermal.records.cells import is_gap, is_number
 from femthermal.records.faults import Fault, quoted
 from femthermal.records.layout import Layout
 
-_EITHER_WAY = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = {mark: re.compile(rf"[-+\deE{mark}]*", re.ASCII) for mark in ".,"}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}'’ \u00a0\u202f]\d{{3}})+(?:[{mark}]\d*)?")
@@ -23,6 +23,7 @@ _SAMPLE_CELLS = 20_000
 _SET_DECIMAL = 'Set `decimal = ","` or `decimal = "."`.'
 
 _OVERLOAD = 1e30  # SCPI instruments write 9.9e37, and others the largest float
+_NEAR_SENTINEL = 0.1  # chosen by judgement: a code counts as data if a reading comes within this share of it
 _SENTINELS = (
     *(-999, -999.9, -999.99, -999.25, -3276.8, 3276.7, -32768, -32767, 32767, 65535),
     *(sign * size for sign in (-1, 1) for size in (6999, 7999, 8888, 9999, 9999.9, 9999.99, 99999, 999999)),
@@ -30,7 +31,7 @@ _SENTINELS = (
 
 
 def read_numbers(layout: Layout, index: int, decimal: str | None) -> Array:
-    """The column's numbers, with NaN for gaps."""
+    """Return a column's numbers as written, with shape (rows,) and NaN for gaps."""
     body = layout.body
     cells = body.column(index)
     mark = decimal or _decimal_mark(cells, layout)
@@ -45,16 +46,17 @@ def read_numbers(layout: Layout, index: int, decimal: str | None) -> Array:
 
 
 def find_sentinels(numbers: Array) -> Mask:
-    """Codes such as -9999, where no reading comes within 10 % of them: a flux may well pass 9999."""
+    """Mark loggers' codes such as -9999, unless a real reading comes close to them: a flux may well pass 9999."""
     suspects = np.isin(numbers, _SENTINELS)
     readings = numbers[~suspects & ~np.isnan(numbers)]
     for code in np.unique(numbers[suspects]):
-        if (np.abs(readings / code - 1) < 0.1).any():
+        if (np.abs(readings / code - 1) < _NEAR_SENTINEL).any():
             suspects[numbers == code] = False
     return suspects
 
 
 def _plain_numbers(cells: list[str], mark: str) -> list[float] | None:
+    """Convert cells quickly if all are plain numbers, and otherwise return None."""
     if not _PLAIN[mark].fullmatch("".join(cells)):
         return None
     try:
@@ -77,10 +79,10 @@ def _number(cell: str, mark: str, line: int) -> float:
 
 
 def _decimal_mark(cells: list[str], layout: Layout) -> str:
-    """The column's own numbers decide. If all of them read either way, the other columns must agree."""
+    """Find a column's decimal mark from its own numbers. If all are ambiguous, the other columns must agree."""
     if mark := next(_evident_marks(cells), None):
         return mark
-    unclear = [row for row, cell in enumerate(cells) if _EITHER_WAY.fullmatch(cell)]
+    unclear = [row for row, cell in enumerate(cells) if _AMBIGUOUS.fullmatch(cell)]
     if not unclear:
         return "."
     used = {cells[row][-4] for row in unclear}
@@ -95,7 +97,8 @@ def _decimal_mark(cells: list[str], layout: Layout) -> str:
 
 
 def _evident_marks(cells: Iterable[str]) -> Iterator[str]:
+    """Yield the decimal mark of each number that can be read in only one way."""
     for cell in cells:
-        if ("." in cell or "," in cell) and not _EITHER_WAY.fullmatch(cell) and is_number(cell):
+        if ("." in cell or "," in cell) and not _AMBIGUOUS.fullmatch(cell) and is_number(cell):
             last, other = ".," if cell.rfind(".") > cell.rfind(",") else ",."
             yield last if cell.count(last) == 1 else other

@@ -1,4 +1,4 @@
-"""Settling a column's unit between the file and the case."""
+"""A column's unit is settled here between the file and the case."""
 
 import math
 
@@ -19,8 +19,11 @@ _CASELESS = {
 }
 
 
-def column_scale(heading: Heading, label: str, dimension: Dimension, case_unit: str | None) -> Scale:
-    """`label` names the column in messages. A unit in the file that nobody can read yields to the case's."""
+def column_scale(heading: Heading, label: str, dimension: Dimension, case_unit: str | None, unit_key: str) -> Scale:
+    """Return a column's conversion to SI. The file and the case must agree, unless the file's unit is unreadable.
+
+    In messages, `label` names the column, and `unit_key` the key of the case that gives `case_unit`.
+    """
     scales: dict[str, Scale] = {}
     for unit in filter(None, (heading.unit, heading.second_unit)):
         try:
@@ -28,21 +31,21 @@ def column_scale(heading: Heading, label: str, dimension: Dimension, case_unit: 
         except ValueError as error:
             if looks_like_unit(unit):
                 raise Fault(
-                    f"{label}: {error} Choose another column, or mend the file; `units` cannot overrule it."
+                    f"{label}: {error} Choose another column, or mend the file; `{unit_key}` cannot overrule it."
                 ) from None
     if case_unit:
         try:
             scales[case_unit] = unit_scale(case_unit, dimension)
         except ValueError as error:
-            raise Fault(f"`units` for {label}: {error}") from None
+            raise Fault(f"`{unit_key}` for {label}: {error}") from None
     if not scales:
         found = f"the unknown unit {heading.unit!r}" if heading.unit else "no unit"
         example = dimension.example.strip('"').partition(" ")[2]
-        raise Fault(f'{label} has {found}. Give it in `units`, such as "{example}".')
+        raise Fault(f'{label} has {found}. Give it in `{unit_key}`, such as "{example}".')
     (first_unit, scale), *others = scales.items()
     for unit, other in others:
         if not (math.isclose(scale.factor, other.factor) and math.isclose(scale.offset, other.offset)):
-            source = "`units`" if unit == case_unit else "its heading"
+            source = f"`{unit_key}`" if unit == case_unit else "its heading"
             raise Fault(f"{label} is in {first_unit!r}, but {source} says {unit!r}. Correct one of them.")
     return scale
 

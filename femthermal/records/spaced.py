@@ -14,7 +14,7 @@ _WORD = re.compile(r"\S+")
 
 
 def join_timestamps(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
-    """Puts a row's leading date, clock time and AM or PM back into one cell."""
+    """Put a row's leading date, clock time and AM or PM back into one cell."""
     for line, row in rows:
         if len(row) > 1 and ":" in row[1] and is_date(row[0]) and is_clock_time(row[1]):
             row[:2] = [f"{row[0]} {row[1]}"]
@@ -24,7 +24,7 @@ def join_timestamps(rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
 
 
 def regroup_words(words: list[str], line: str, widths: tuple[int, ...]) -> list[str]:
-    """The words of a line as one cell per column, or none if their number shows that it is no header."""
+    """Return the words of a line as one cell per column, or none if their number shows that it is no header."""
     aligned = re.split(r"\s{2,}", line.lstrip("#%! ").strip())
     if len(aligned) > 1 and len(aligned) in widths and '"' not in line:
         return aligned
@@ -44,7 +44,7 @@ def regroup_words(words: list[str], line: str, widths: tuple[int, ...]) -> list[
 
 
 def refuse_hidden_gaps(body: Grid, lines: list[str]) -> None:
-    """A short row is safe only where the last columns have ended for good, and the rest stay in place."""
+    """Refuse a short row, unless the last columns have ended for good and the rest stay in place."""
     widest_to_come = np.maximum.accumulate(body.widths[::-1])[::-1]
     unclear = (body.widths < widest_to_come) & (body.widths > 1)
     for index in np.flatnonzero(np.diff(body.widths) < 0) + 1:

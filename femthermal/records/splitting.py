@@ -1,4 +1,4 @@
-"""From lines to cells: finds the separator, and splits by it."""
+"""Lines are split into cells here, by the separator that suits them best."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ _SAMPLE_LENGTH = 2_000
 
 
 def find_separator(lines: list[str]) -> str:
-    """The separator that leaves most digits in well-formed cells; on a tie, the least ambiguous."""
+    """Return the separator that leaves most digits in well-formed cells; on a tie, the least ambiguous."""
     if declared := _DECLARATION.fullmatch(lines[0]):
         return declared[1]
     filled = [line for line in lines if line and not line.isspace()]
@@ -31,6 +31,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 def split_rows(lines: list[str], separator: str) -> Iterator[NumberedRow]:
+    """Yield the number of each line, from 1, with its cells."""
     number, plain = 0, None if separator == SPACES else separator
     while number < len(lines):
         line = lines[number]
@@ -45,7 +46,7 @@ def split_rows(lines: list[str], separator: str) -> Iterator[NumberedRow]:
 
 
 def _heading_continues(lines: list[str], number: int, separator: str) -> bool:
-    """A quoted cell with a line break. Rows of numbers are never joined, so a stray quote loses none."""
+    """Tell whether a quoted cell has a line break. Rows of numbers are never joined, so a stray quote loses none."""
     if lines[number - 1].count('"') % 2 == 0 or number == len(lines) or '"' not in lines[number]:
         return False
     return not is_value(lines[number].split(separator)[0].strip('" '))

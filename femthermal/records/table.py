@@ -13,12 +13,12 @@ from femthermal.records.headings import folded
 from femthermal.records.layout import Layout
 from femthermal.records.numbers import find_sentinels, read_numbers
 from femthermal.records.scales import column_scale
-from femthermal.records.time_column import find_time_column, moment_cells, refuse_running_backwards
+from femthermal.records.time_column import find_time_column, refuse_running_backwards, timestamp_cells
 from femthermal.units import NUMBER, TIME, Dimension
 
 
 class RecordTable:
-    """Columns are converted when asked for, so a fault in one that nobody uses does no harm."""
+    """A user's table. Columns are converted when asked for, so a fault in one that nobody uses does no harm."""
 
     def __init__(self, path: Path, layout: Layout, dialect: Dialect) -> None:
         self.path = path
@@ -31,7 +31,7 @@ class RecordTable:
         self._dates = dialect.dates
 
     def find(self, column: str | int) -> int:
-        """The index of a heading, with or without its unit, or of a column's number from 1."""
+        """Return the index of the column with this heading, with or without its unit, or with this number from 1."""
         with with_file_context(self.path):
             if isinstance(column, int):
                 if not 1 <= column <= len(self.headings):
@@ -46,49 +46,53 @@ class RecordTable:
             return found[0]
 
     def matches(self, heading: str) -> bool:
+        """Tell whether any column has this heading."""
         return bool(self._matching(heading))
 
     def find_time(self) -> int:
-        """The time column, for a case that names none."""
+        """Return the index of the time column, for a case that names none."""
         with with_file_context(self.path):
             return find_time_column(self._layout, self._decimal)
 
-    def values(self, index: int, dimension: Dimension, unit: str | None = None) -> Array:
-        """SI values, NaN for each gap or mark. `unit` is the case's. NUMBER gives the numbers as written."""
+    def values(self, index: int, dimension: Dimension, unit: str | None = None, *, unit_key: str = "units") -> Array:
+        """Return a column in SI, with shape (rows,) and NaN for each gap or sentinel.
+
+        `unit` is the case's, and `unit_key` the key that gives it, for messages. NUMBER gives the numbers as written.
+        """
         with with_file_context(self.path):
             numbers = read_numbers(self._layout, index, self._decimal)
             numbers[find_sentinels(numbers)] = np.nan
             if dimension == NUMBER:
                 return numbers
-            values = self._in_si(numbers, index, dimension, unit)
+            values = self._in_si(numbers, index, dimension, unit, unit_key)
             if dimension.is_temperature and (values < 0).any():
                 row = (values < 0).argmax()
                 raise Fault(
                     f"{numbers[row]:g} in {self._label(index)} is below absolute zero. "
-                    "Check `units`; if it marks a failed reading, write NaN instead.",
+                    f"Check `{unit_key}`; if it marks a failed reading, write NaN instead.",
                     self.lines[row],
                 )
             return values
 
     def times(self, index: int, unit: str | None = None, start: float | str | None = None) -> Array:
-        """Seconds since `start`, NaN where the cell is empty.
+        """Return a column as seconds since `start`, with shape (rows,) and NaN where the cell is empty.
 
         `start` is seconds, a clock time or a date. Clock times and dates count from their first row.
         """
         with with_file_context(self.path):
-            if cells := moment_cells(self._layout, index):
+            if cells := timestamp_cells(self._layout, index):
                 form = unit if unit and ":" in unit else self.units[index]
                 seconds = elapsed_seconds(cells, self.lines, form=form, order=self._dates, start=start)
             elif isinstance(start, str):
                 raise Fault(f"{self._label(index)} holds numbers, not clock times. Give `start` in seconds.")
             else:
                 numbers = read_numbers(self._layout, index, self._decimal)
-                seconds = self._in_si(numbers, index, TIME, unit) - (start or 0.0)
+                seconds = self._in_si(numbers, index, TIME, unit, "units") - (start or 0.0)
             refuse_running_backwards(seconds, self._layout)
             return seconds
 
-    def _in_si(self, numbers: Array, index: int, dimension: Dimension, unit: str | None) -> Array:
-        return column_scale(self._layout.headings[index], self._label(index), dimension, unit).to_si(numbers)
+    def _in_si(self, numbers: Array, index: int, dimension: Dimension, unit: str | None, unit_key: str) -> Array:
+        return column_scale(self._layout.headings[index], self._label(index), dimension, unit, unit_key).to_si(numbers)
 
     def _label(self, index: int) -> str:
         return f"column {quoted(self.headings[index]) if self.headings[index] else index + 1}"
@@ -105,6 +109,7 @@ class RecordTable:
         return exact or found
 
     def _alternatives(self, wanted: str) -> str:
+        """Return the remedy for a heading that matches no column."""
         names = {folded(name): name for name in self.headings if name}
         if not names:
             return f"No header was found, so give a number from 1 to {len(self.headings)}."
@@ -115,7 +120,7 @@ class RecordTable:
 
 
 def time_beside(table: RecordTable, index: int) -> int | None:
-    """The channel's own time column, in a file that gives each channel one."""
+    """Return the index of a column's own time column, or None unless the file gives each channel one."""
     if len(table.time_columns) < 2:
         return None
     return max((column for column in table.time_columns if column <= index), default=None)

@@ -1,11 +1,11 @@
-"""Finding the column that holds time."""
+"""The column that holds time is found and checked here."""
 
 import re
 
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.records.cells import is_clock_time, is_date, is_gap, is_moment
+from femthermal.records.cells import is_clock_time, is_date, is_gap, is_timestamp
 from femthermal.records.faults import Fault, listed
 from femthermal.records.headings import Heading
 from femthermal.records.layout import Layout
@@ -20,11 +20,12 @@ _INSPECTED_ROWS = 100
 
 
 def find_time_column(layout: Layout, decimal: str | None) -> int:
+    """Return the index of the time column: by the file's format, by timestamps, headings or units, or as the first."""
     if layout.time_columns:
         return layout.time_columns[0]
     headings = list(enumerate(layout.headings))
     cells = _first_cells(layout)
-    named = [index for index, heading in headings if is_moment(cells[index]) or _is_named_time(heading)]
+    named = [index for index, heading in headings if is_timestamp(cells[index]) or _is_named_time(heading)]
     by_unit = [index for index, heading in headings if _UNIT.fullmatch(heading.unit or "")]
     candidates = named or by_unit
     if pair := _date_and_clock(cells):
@@ -39,10 +40,10 @@ def find_time_column(layout: Layout, decimal: str | None) -> int:
     raise Fault("it is not clear which column holds time. Set `time` to its heading, or its number from 1.")
 
 
-def moment_cells(layout: Layout, index: int) -> list[str] | None:
-    """The column's clock times or dates, joined if they lie in two columns; None if it holds numbers."""
+def timestamp_cells(layout: Layout, index: int) -> list[str] | None:
+    """Return a column's clock times or dates, joined if they lie in two columns, or None if it holds numbers."""
     cells = layout.body.column(index)
-    if not is_moment(next((cell for cell in cells if not is_gap(cell)), "")):
+    if not is_timestamp(next((cell for cell in cells if not is_gap(cell)), "")):
         return None
     pair = _date_and_clock(_first_cells(layout))
     if pair and index in pair:
@@ -68,12 +69,14 @@ def _is_named_time(heading: Heading) -> bool:
 
 
 def _first_cells(layout: Layout) -> list[str]:
+    """Return each column's first cell that is not a gap."""
     head = layout.body.select(slice(_INSPECTED_ROWS))
     columns = map(head.column, range(len(layout.headings)))
     return [next((cell for cell in column if not is_gap(cell)), "") for column in columns]
 
 
 def _date_and_clock(cells: list[str]) -> tuple[int, int] | None:
+    """Return the indices of a date and a clock time that stand side by side, or None."""
     dates = [index for index, cell in enumerate(cells) if is_date(cell)]
     beside = [
         (date, clock)
@@ -85,7 +88,10 @@ def _date_and_clock(cells: list[str]) -> tuple[int, int] | None:
 
 
 def _leads_with_time(layout: Layout, decimal: str | None) -> bool:
-    """Without a header, a rising first column is time, unless it may count the rows of a rising second."""
+    """Tell whether a table without a header starts with time: a rising column, unless it may be a row counter.
+
+    It may be one if it rises by 1, the second column rises too, and there is a third.
+    """
     steps = _steps(layout, 0, decimal)
     if (steps < 0).any():
         return False

@@ -12,10 +12,11 @@ from femthermal.records import limits
 from femthermal.records.cells import is_number
 from femthermal.records.dialect import Dialect
 from femthermal.records.faults import Fault, listed
-from femthermal.records.grid import Grid, NumberedRow, gather
+from femthermal.records.grid import Grid, NumberedRow, build_grid
 
 
 def is_workbook(content: bytes) -> bool:
+    """Tell whether a file is a zip archive, as an .xlsx workbook is."""
     return content.startswith(b"PK\x03\x04")
 
 
@@ -28,7 +29,7 @@ def read_workbook(content: bytes, dialect: Dialect) -> Grid:
                 raise Fault(f"the workbook unpacks to over the limit of {limits.MAX_BYTES // 10**6} MB.")
         with warnings.catch_warnings(action="ignore"):  # they concern styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return gather(_rows(_choose_sheet(book.worksheets, dialect.sheet), dialect.decimal or "."))
+            return build_grid(_rows(_choose_sheet(book.worksheets, dialect.sheet), dialect.decimal or "."))
     except Fault:
         raise
     except Exception:  # the zip and XML layers raise many kinds
@@ -36,6 +37,7 @@ def read_workbook(content: bytes, dialect: Dialect) -> Grid:
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
+    """Return the sheet with the wanted name or number, or else the only one that holds numbers."""
     if wanted is None:
         filled = [sheet for sheet in sheets if _holds_numbers(sheet)] or sheets[:1]
         if len(filled) > 1:

@@ -1,1 +1,1 @@
-"""What the process needs from its machine: MPI, DOLFINx, Gmsh, the C compiler, memory and signals."""
+"""This package has what the process needs from its machine: MPI, DOLFINx, Gmsh, the C compiler, memory and signals."""

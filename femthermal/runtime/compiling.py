@@ -24,7 +24,7 @@ def preferred_cache_folder() -> Path:
 
 @cache
 def cache_folder() -> Path:
-    """The preferred folder if it can be written to; else one among the temporary files."""
+    """Return the preferred folder if it can be written to, or else one among the temporary files."""
     fallback = Path(tempfile.gettempdir()) / f"femthermal-cache-{os.getuid()}"
     for folder in (preferred_cache_folder(), fallback):
         try:
@@ -41,7 +41,7 @@ def cache_folder() -> Path:
 
 @contextmanager
 def exclusive_cache() -> Iterator[Path]:
-    """The cache folder, locked against other processes and cleared of what a killed compiler left behind."""
+    """Yield the cache folder, locked against other processes and cleared of what a killed compiler left behind."""
     folder = cache_folder()
     with (folder / "lock").open("a") as lock:
         try:
@@ -57,6 +57,7 @@ def exclusive_cache() -> Iterator[Path]:
 
 
 def compiler() -> list[str]:
+    """Return the command that starts the C compiler."""
     return shlex.split(os.environ.get("CC") or "cc")
 
 
@@ -80,6 +81,7 @@ def compiled_library(source: Path, header: Path) -> Path:
 
 
 def compiler_failure(cause: object) -> SolveError:
+    """Return the error for a failed compilation, with the end of the compiler's output and the remedy."""
     return SolveError(
         f"the C compiler failed: {str(cause).strip()[-400:]}\n"
         "Install one (Debian and Ubuntu: apt-get install gcc libc6-dev python3-dev), or name yours in CC."

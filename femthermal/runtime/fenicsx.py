@@ -1,8 +1,8 @@
 """DOLFINx and PETSc, imported in the order that works: they find their MPI library only once mpi4py has loaded it."""
 
-from femthermal.runtime.signal_handlers import handlers_kept
+from femthermal.runtime.signal_handlers import signal_handlers_preserved
 
-with handlers_kept():
+with signal_handlers_preserved():
     from mpi4py import MPI
 
     # isort: split

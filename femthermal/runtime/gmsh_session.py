@@ -1,25 +1,25 @@
-"""Starting and stopping Gmsh."""
+"""Gmsh is started and stopped here."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from femthermal.errors import CaseError, SolveError
-from femthermal.runtime.signal_handlers import handlers_kept
+from femthermal.runtime.signal_handlers import signal_handlers_preserved
 
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
 
 
 @contextmanager
 def gmsh_model() -> Iterator[Any]:
-    """Gmsh's module, with an empty model. It prints nothing, and ignores the user's Gmsh settings."""
+    """Yield Gmsh's module, with an empty model. It prints nothing, and ignores the user's Gmsh settings."""
     try:
         import gmsh
     except OSError as error:
         raise SolveError(f"Gmsh cannot start: {error}. On Debian and Ubuntu: apt-get install {GMSH_PACKAGES}") from None
     if gmsh.isInitialized():
         raise SolveError("this program has its own Gmsh session open. Call gmsh.finalize() before femthermal meshes.")
-    with handlers_kept():
+    with signal_handlers_preserved():
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
@@ -31,5 +31,5 @@ def gmsh_model() -> Iterator[Any]:
             raise
         raise CaseError(f"geometry: Gmsh failed: {error}") from None
     finally:
-        with handlers_kept():
+        with signal_handlers_preserved():
             gmsh.finalize()

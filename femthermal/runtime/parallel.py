@@ -1,4 +1,4 @@
-"""Doing things on one rank, and failing on all of them together."""
+"""Collective operations over MPI: reductions, and tasks that fail on all ranks together."""
 
 from collections.abc import Callable
 from typing import Any
@@ -42,10 +42,10 @@ def together[T](comm: MPI.Comm, task: Callable[[], T]) -> T:
 
 
 def total(comm: MPI.Comm, value: Any) -> Any:
-    """The sum over ranks of a number or an array."""
+    """Return the sum over ranks of a number or an array."""
     return value if comm.size == 1 else comm.allreduce(value)
 
 
 def largest(comm: MPI.Comm, value: Any) -> Any:
-    """The largest over ranks of a number or a tuple."""
+    """Return the maximum over ranks of a number or a tuple."""
     return value if comm.size == 1 else max(comm.allgather(value))

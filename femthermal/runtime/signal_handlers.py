@@ -1,5 +1,7 @@
-"""Starting PETSc or Gmsh resets the process's signal handlers, so that SIGTERM, a closed pipe or a hang-up under
-nohup would kill it outright."""
+"""The process's signal handlers are kept here while PETSc or Gmsh starts.
+
+Both reset them, so that SIGTERM, a closed pipe or a hang-up under nohup would kill the process outright.
+"""
 
 import ctypes
 import signal
@@ -11,8 +13,8 @@ _ACTION_BYTES = 512  # more than any platform's struct sigaction
 
 
 @contextmanager
-def handlers_kept() -> Iterator[None]:
-    """Calls the C library, because Python sets handlers only from its main thread."""
+def signal_handlers_preserved() -> Iterator[None]:
+    """Restore the signal handlers on exit, through the C library, since Python sets them only from its main thread."""
     sigaction = ctypes.CDLL(None).sigaction
     actions = {number: ctypes.create_string_buffer(_ACTION_BYTES) for number in _SIGNALS}
     for number, action in actions.items():

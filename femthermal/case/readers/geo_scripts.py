@@ -25,9 +25,10 @@ _REFUSED = {
 
 
 def safe_script(name: str, text: str) -> tuple[str, list[str]]:
-    """The script without comments, and the shape files that it loads; it now loads the nth from "{folder}/n".
+    """Return the script without comments, and the shape files that it loads. Raises `CaseError` if it does more.
 
-    Gmsh is given this very text, so nothing can hide from the check in a comment that the two would read differently.
+    The script now loads the nth file from "{folder}/n". Gmsh is given this very text, so nothing can hide from the
+    check in a comment that the two would read differently.
     """
     kept: list[str] = []
     shapes: list[str] = []
@@ -41,10 +42,12 @@ def safe_script(name: str, text: str) -> tuple[str, list[str]]:
         line += token.count("\n")
         if token.startswith(("//", "/*")):
             token = "\n" * token.count("\n") or " "
-        elif token in ('"', "'") or (token[0] in "\"'" and ("\\" in token or "\n" in token) and not _loads(statement)):
+        elif token in ('"', "'") or (
+            token[0] in "\"'" and ("\\" in token or "\n" in token) and not _expects_file_name(statement)
+        ):
             raise CaseError(f"{name}, line {line}: a string must be closed on its own line, and hold no backslash.")
         elif not token.isspace():
-            if _loads(statement) and token != "(":
+            if _expects_file_name(statement) and token != "(":
                 if token[0] not in "\"'" or not token[1:-1].lower().endswith(SHAPE_SUFFIXES):
                     raise CaseError(
                         f"{name}, line {line}: a script may load only a STEP, BREP or IGES file, by its name in quotes."
@@ -56,7 +59,8 @@ def safe_script(name: str, text: str) -> tuple[str, list[str]]:
     return "".join(kept) + "\n", shapes
 
 
-def _loads(statement: list[str]) -> bool:
+def _expects_file_name(statement: list[str]) -> bool:
+    """Tell whether the tokens of a statement so far end where the name of a file to load comes next."""
     return statement[-1:] in (["Merge"], ["ShapeFromFile"]) or statement[-2:] in (
         ["ShapeFromFile", "("],
         ["Merge", "("],

@@ -1,4 +1,4 @@
-"""Reads what [measurements] names: the columns of records, and single results."""
+"""The reader of what [measurements] and [limits] name: the columns of records, and single results."""
 
 from collections.abc import Collection
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from femthermal import units
 from femthermal.arrays import Array
-from femthermal.case.quantity import Quantity, under
+from femthermal.case.quantity import Quantity, with_key_context
 from femthermal.case.readers.sweep_records import read_sweep
 from femthermal.case.schema.fitting import Measurement
 from femthermal.case.spec import Series, Spec, Target
@@ -19,6 +19,7 @@ from femthermal.records import RecordTable, read_table, time_beside
 def read_measurements(
     spec: Spec, sensors: Collection[str], mistakes: list[str], case_warnings: list[str]
 ) -> tuple[tuple[Series, ...], tuple[Target, ...]]:
+    """Return the series of all records, and the targets of all results and limits. Faults are added to `mistakes`."""
     series: list[Series] = []
     targets: list[Target] = []
     for name, entry in spec.measurements.items():
@@ -28,7 +29,7 @@ def read_measurements(
             elif spec.harmonic and entry.file is not None:
                 series += read_sweep(name, entry, read_table(entry.file, entry.table_dialect), sensors, case_warnings)
             elif spec.transient:
-                series += _record(spec, name, entry, sensors, case_warnings)
+                series += _read_record(spec, name, entry, sensors, case_warnings)
             else:
                 case_warnings.append(f"measurements.{name} is ignored in a {spec.study.kind} study, which has no time.")
         except CaseError as error:
@@ -43,9 +44,10 @@ def read_measurements(
     return tuple(series), tuple(targets)
 
 
-def _record(
+def _read_record(
     spec: Spec, name: str, entry: Measurement, sensors: Collection[str], case_warnings: list[str]
 ) -> list[Series]:
+    """Read a record over time into one series for each of its sensors."""
     assert entry.file is not None
     table = read_table(entry.file, entry.table_dialect)
     columns = _sensor_columns(table, entry, sensors)
@@ -56,11 +58,11 @@ def _record(
         )
     series = []
     for (sensor, column), unit in zip(columns.items(), value_units, strict=True):
-        clock = table.find(entry.time) if entry.time is not None else time_beside(table, column)
-        clock = table.find_time() if clock is None else clock
-        if clock == column:
+        time_column = table.find(entry.time) if entry.time is not None else time_beside(table, column)
+        time_column = table.find_time() if time_column is None else time_column
+        if time_column == column:
             raise ValueError(f"columns.{sensor}: column {column + 1} is the time. Name another, or set `time`.")
-        times = table.times(clock, time_unit, entry.start)
+        times = table.times(time_column, time_unit, entry.start)
         values, calibrated = _values(table, column, unit, entry)
         label = f"measurements.{name}, {sensor}"
         used = _used_rows(spec, entry, times, values, label, case_warnings)
@@ -70,8 +72,8 @@ def _record(
                 f"from {np.nanmin(times):g} to {np.nanmax(times):g} s. Change `start`, `window` or study.end."
             )
         raw_noise = entry.noise.get(sensor) if isinstance(entry.noise, dict) else entry.noise
-        spread = Quantity(units.TEMPERATURE_DIFFERENCE if calibrated else units.NUMBER, "positive")
-        noise = None if raw_noise is None else under("noise", spread.number, raw_noise)
+        noise_quantity = Quantity(units.TEMPERATURE_DIFFERENCE if calibrated else units.NUMBER, "positive")
+        noise = None if raw_noise is None else with_key_context("noise", noise_quantity.number, raw_noise)
         shown = values[used] - (units.ZERO_CELSIUS if calibrated and not entry.rise else 0)
         shown_unit = ("K" if entry.rise else "degC") if calibrated else table.units[column] or unit or ""
         description = (
@@ -84,6 +86,7 @@ def _record(
 
 
 def _sensor_columns(table: RecordTable, entry: Measurement, sensors: Collection[str]) -> dict[str, int]:
+    """Return the index of each sensor's column, by the sensor's name."""
     if entry.columns is None and entry.sensor is not None and len(table.headings) == 2:
         entry = entry.model_copy(update={"columns": {entry.sensor: 2}})
     if entry.columns is None:
@@ -103,6 +106,7 @@ def _sensor_columns(table: RecordTable, entry: Measurement, sensors: Collection[
 
 
 def _units(entry: Measurement, count: int) -> tuple[str | None, list[str | None]]:
+    """Return the units that the case gives for the time, and for each of `count` sensors."""
     if entry.units is None:
         return None, [None] * count
     time_unit, *others = entry.units
@@ -112,6 +116,7 @@ def _units(entry: Measurement, count: int) -> tuple[str | None, list[str | None]
 
 
 def _values(table: RecordTable, column: int, unit: str | None, entry: Measurement) -> tuple[Array, bool]:
+    """Return a column, and whether it is calibrated: in K, rather than in a detector's own unit."""
     dimension = units.TEMPERATURE_DIFFERENCE if entry.rise else units.TEMPERATURE
     if entry.gain == "free" and not units.measures(table.units[column] or unit, dimension):
         return table.values(column, units.NUMBER), False
@@ -121,6 +126,7 @@ def _values(table: RecordTable, column: int, unit: str | None, entry: Measuremen
 def _used_rows(
     spec: Spec, entry: Measurement, times: Array, values: Array, label: str, case_warnings: list[str]
 ) -> Array:
+    """Return the mask of the rows within the window and the study that have a value, and warn of gaps and late rows."""
     start, end = entry.window or (-np.inf, np.inf)
     wanted = (times >= start) & (times <= end)
     late = wanted & (times > (spec.end or np.inf) * (1 + 1e-12)) & np.isfinite(values)

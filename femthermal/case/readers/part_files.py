@@ -1,4 +1,4 @@
-"""Opening a user's mesh, script or CAD file in Gmsh, and what can be said of the part before it is meshed."""
+"""A user's mesh, script or CAD file is opened in Gmsh here, and inspected before it is meshed."""
 
 import tempfile
 from collections.abc import Iterator
@@ -14,20 +14,24 @@ from femthermal.case.readers.geo_scripts import SHAPE_SUFFIXES, safe_script
 from femthermal.errors import CaseError
 from femthermal.runtime.gmsh_session import gmsh_model
 
-STEP_UNIT = 1e-3  # Gmsh converts a STEP file's own unit to this
+STEP_UNIT = 1e-3  # Gmsh converts a STEP file's own unit to this, in m
 # The surfaces of a file that names none: all of it, and the flat faces of the box around it.
 BOX_FACES = {"top": (2, 1), "bottom": (2, 0), "left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
 WHOLE_SURFACE = "all"
 _SIGNATURES = {".msh": b"$MeshFormat", ".step": b"ISO-10303", ".stp": b"ISO-10303"}
+# Both were chosen by judgement. They decide only whether a file counts as flat.
+_FLATNESS = 1e-5  # the share of its largest size below which a part has no extent along an axis
+_PADDED_THICKNESS = 3e-7  # allows for the margins that Gmsh puts around a CAD shape's box, in the file's unit
 
 
 def script_of(path: Path) -> tuple[str, list[str]]:
+    """Return the checked text of a .geo file, and the shape files that it loads."""
     return safe_script(path.name, path.read_bytes().decode("utf-8-sig", errors="replace"))
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """Gmsh, with the file loaded. It gets a copy, since it would run any script that it found beside the original."""
+    """Yield Gmsh with the file loaded. It gets a copy, since it would run any script that lay beside the original."""
     suffix = path.suffix.lower()
     with tempfile.TemporaryDirectory() as scratch, gmsh_model() as gmsh:
         copy = Path(scratch) / f"part{suffix}"
@@ -51,6 +55,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def _copy(source: Path, target: Path) -> None:
+    """Copy a file for Gmsh, provided that it begins as its suffix says it should."""
     try:
         content = source.read_bytes().removeprefix(b"\xef\xbb\xbf").lstrip()
     except OSError as error:
@@ -75,7 +80,7 @@ def _join_solids(gmsh: Any) -> None:
 
 
 def groups(gmsh: Any, dimension: int) -> dict[str, list[int]]:
-    """The entities of each physical group. One without a name goes by its number."""
+    """Return the entities of each physical group of this dimension. A group without a name goes by its number."""
     found: dict[str, list[int]] = {}
     for _, tag in gmsh.model.getPhysicalGroups(dimension):
         name = gmsh.model.getPhysicalName(dimension, tag) or str(tag)
@@ -87,22 +92,31 @@ def groups(gmsh: Any, dimension: int) -> dict[str, list[int]]:
 
 @dataclass(frozen=True)
 class PartInfo:
-    """Lengths are in the file's unit, and on the model's axes: a flat file's second axis has become z."""
+    """What a file says of its part before it is meshed.
+
+    Lengths are in the file's unit, and on the model's axes: a flat file's second axis has become z.
+    """
 
     dimension: int
     y_is_up: bool
+    """Whether the file is flat and lies in the x-y plane."""
     bodies: tuple[str, ...]
     box: Array
+    """The lowest and highest corner of the bounding box, with shape (2, 3)."""
     surface_boxes: dict[str, Array]
+    """The bounding box of each surface, by name."""
     names_surfaces: bool
+    """Whether the file names surfaces itself. Otherwise they are `WHOLE_SURFACE` and the `BOX_FACES`."""
 
     def on_model_axes(self, points: Array) -> Array:
+        """Move points of shape (..., 3) from the file's axes to the model's."""
         if self.dimension == 3:
             return points
         return np.stack([points[..., 0], 0 * points[..., 0], points[..., 1 if self.y_is_up else 2]], axis=-1)
 
 
 def inspect_part(path: Path) -> PartInfo:
+    """Find a part's dimension, bodies, surfaces and bounding boxes, without meshing it."""
     with opened(path) as gmsh:
         is_mesh = path.suffix.lower() == ".msh"
 
@@ -118,7 +132,7 @@ def inspect_part(path: Path) -> PartInfo:
         if not dimension:
             raise CaseError(f"{path.name} holds no volume and no plane surface.")
         whole = box(dimension, entities(dimension))
-        flat = np.ptp(whole, axis=0) < 1e-5 * np.ptp(whole, axis=0).max() + 3e-7 * (not is_mesh)
+        flat = np.ptp(whole, axis=0) < _FLATNESS * np.ptp(whole, axis=0).max() + _PADDED_THICKNESS * (not is_mesh)
         if dimension == 2 and not (flat[1] or flat[2]):
             raise CaseError(f"{path.name} holds surfaces but no volume. A 2D part lies in the x-y or the x-z plane.")
         bodies = groups(gmsh, dimension)
@@ -135,6 +149,7 @@ def inspect_part(path: Path) -> PartInfo:
 
 
 def _check_bodies(name: str, bodies: dict[str, list[int]], entities: list[int], kind: str) -> None:
+    """Raise `CaseError` if an entity is in several physical groups, or in none where the file has some."""
     owners: dict[int, list[str]] = {entity: [] for entity in entities}
     for body, members in bodies.items():
         for entity in set(members) & owners.keys():

@@ -14,7 +14,7 @@ from femthermal.records.decoding import decode_lines, read_bytes
 from femthermal.records.faults import with_file_context
 
 MAX_LEGS = 200_000
-_LARGEST_FACTOR = 20
+_LARGEST_FACTOR = 20  # chosen by judgement: a larger factor on the power is refused, as it looks like watts
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 type Lines = list[tuple[int, str]]  # each with its number in the file
@@ -23,6 +23,8 @@ type Rows = list[tuple[int, list[float]]]
 
 @dataclass(frozen=True)
 class Leg:
+    """A straight move or a dwell, between points of shape (3,) in m, for a `duration` in s."""
+
     start: Array
     end: Array
     duration: Any
@@ -39,7 +41,7 @@ def _travel(start: Array, end: Array, speed: Any, level: Any) -> Leg:
 
 
 def legs_of(path: BeamPath) -> list[Leg]:
-    """Of a line, a raster or a list of moves."""
+    """Return the legs of a line, a raster or a list of moves. The path's values may carry a complex step."""
     assert path.start is not None
     here, legs = np.array(path.start.xyz), []
     if path.to is not None:
@@ -64,6 +66,7 @@ def legs_of(path: BeamPath) -> list[Leg]:
 
 
 def read_scan_file(path: BeamPath) -> list[Leg]:
+    """Read the legs of another program's path file, shifted by the path's `offset`."""
     assert path.file is not None
     with with_file_context(path.file):
         text = decode_lines(read_bytes(path.file), None)
@@ -89,7 +92,10 @@ def read_scan_file(path: BeamPath) -> list[Leg]:
 
 
 def _numbers(line: str) -> list[float] | None:
-    """Commas are decimal marks where they all stand between digits, and something else parts the numbers."""
+    """Return the numbers on a line, or None if it holds anything else.
+
+    Commas are decimal marks where they all stand between digits, and something else parts the numbers.
+    """
     words = re.split(r"[;\s]+", line.replace('"', "").strip().strip(",;"))
     if len(words) > 4 and all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word):
         words = [word.replace(",", ".") for word in words]
@@ -101,6 +107,7 @@ def _numbers(line: str) -> list[float] | None:
 
 
 def _rows(file: Path, lines: Lines, widths: tuple[int, ...]) -> Rows:
+    """Parse lines that must each hold one of these counts of numbers."""
     rows = []
     for number, line in lines:
         values = _numbers(line)
@@ -114,14 +121,17 @@ def _rows(file: Path, lines: Lines, widths: tuple[int, ...]) -> Rows:
 
 
 def _split_heading(lines: Lines) -> tuple[Lines, Lines]:
-    """A row of data has several numbers, and starts with one."""
+    """Split the lines at the first row of data, which has several numbers and starts with one."""
     is_data = (re.match(r'[\s"]*[-+.\d]', line) and len(re.findall(r"\d+", line)) > 3 for _, line in lines)
-    first = next((place for place, found in enumerate(is_data) if found), len(lines))
+    first = next((index for index, found in enumerate(is_data) if found), len(lines))
     return lines[:first], lines[first:]
 
 
 def _headed_segments(file: Path, lines: Lines, dialect: str) -> list[Leg]:
-    """AdditiveFOAM, Finch and 3DThesis. A heading that gives the file away as another's stops a thousandfold error."""
+    """Read a file of AdditiveFOAM, Finch or 3DThesis.
+
+    Headings that give the file away as another program's are refused, which stops a thousandfold error.
+    """
     heading, body = _split_heading(lines)
     if not heading:
         raise CaseError(f"{file.name}, line 1: this dialect has its column headings here, not a move.")
@@ -138,7 +148,11 @@ def _headed_segments(file: Path, lines: Lines, dialect: str) -> list[Leg]:
 
 
 def _segments(file: Path, rows: Rows, unit: float, here: Array, glides: bool) -> list[Leg]:
-    """Rows of mode, x, y, z, level and a parameter: the speed of a line (mode 0), or the time of a dwell (1)."""
+    """Turn rows of mode, x, y, z, level and a parameter into legs.
+
+    The parameter is the speed of a line (mode 0), or the time of a dwell (mode 1). With `glides`, the beam travels to
+    the row's point during that time, and does not jump there.
+    """
     legs = []
     for number, (mode, x, y, z, level, parameter) in rows:
         there = unit * np.array([x, y, z])
@@ -156,6 +170,7 @@ def _segments(file: Path, rows: Rows, unit: float, here: Array, glides: bool) ->
 
 
 def _adamantine_segments(file: Path, lines: Lines) -> list[Leg]:
+    """Read adamantine's file of segments, whose heading counts its rows and whose first row sets the start."""
     heading, body = _split_heading(lines)
     rows = _rows(file, body, (6,))
     if not rows or [len(rows)] not in [_numbers(line) for _, line in heading]:
@@ -166,7 +181,7 @@ def _adamantine_segments(file: Path, lines: Lines) -> list[Leg]:
 
 
 def _events(file: Path, rows: Rows) -> list[Leg]:
-    """Rows of time, x, y, z and a level, which governs the interval that starts at its row."""
+    """Turn rows of time, x, y, z and a level into legs. A level governs the interval that starts at its row."""
     legs, before = [], [0.0, *rows[0][1][1:4], 0.0] if rows else []
     for number, row in rows:
         if row[0] < before[0] or row[-1] < 0:

@@ -1,4 +1,4 @@
-"""Reads a measured frequency sweep: frequency, with amplitude, phase or both."""
+"""The reader of measured frequency sweeps: frequency, with amplitude, phase or both."""
 
 from collections.abc import Collection
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from femthermal import units
 from femthermal.arrays import Array
-from femthermal.case.quantity import Quantity, under
+from femthermal.case.quantity import Quantity, with_key_context
 from femthermal.case.schema.fitting import Measurement
 from femthermal.case.spec import Series
 from femthermal.case.spelling import suggestion
@@ -24,7 +24,10 @@ _HEADINGS = {
 def read_sweep(
     name: str, entry: Measurement, table: RecordTable, sensors: Collection[str], case_warnings: list[str]
 ) -> list[Series]:
-    """Amplitudes become their logarithms, and phases radians, with lags negative."""
+    """Read a sweep into one series for its amplitude and one for its phase, as far as it has them.
+
+    Amplitudes become their logarithms, and phases radians, with lags negative.
+    """
     sensor = entry.sensor or (next(iter(sensors)) if len(sensors) == 1 else None)
     if sensor not in sensors or sensor is None:
         raise ValueError(f"sensor: a sweep names the sensor that it was measured at. {suggestion(sensor, sensors)}")
@@ -52,7 +55,7 @@ def read_sweep(
         column, label = columns[part], f"measurements.{name}, {part}"
         assert column is not None
         values = (
-            _amplitudes(table, column, given_units.get(part))
+            _log_amplitudes(table, column, given_units.get(part))
             if part == "amplitude"
             else _phases(table, column, given_units.get(part), entry)
         )
@@ -68,18 +71,19 @@ def read_sweep(
             case_warnings.append(
                 f"{label}: it is wrapped, or off by whole turns. Phases are compared modulo 360 degrees."
             )
-        noise, trust = under("noise", _noise, (entry.noise or {}).get(part), part, values[rows])
+        noise, weights = with_key_context("noise", _noise, (entry.noise or {}).get(part), part, values[rows])
         shown = np.exp(values[rows]) if part == "amplitude" else np.degrees(values[rows])
         description = (
             f"{table.path.name}, column {column + 1} {table.headings[column]!r}: {len(rows):,} of {len(values):,} "
             f"rows, {frequencies[rows[0]]:g} to {frequencies[rows[-1]]:g} Hz, "
             f"{part} {shown.min():.5g} to {shown.max():.5g}{' deg' * (part == 'phase')}"
         )
-        series.append(Series(name, sensor, frequencies[rows], values[rows], noise, True, description, part, trust))
+        series.append(Series(name, sensor, frequencies[rows], values[rows], noise, True, description, part, weights))
     return series
 
 
 def _column(table: RecordTable, entry: Measurement, part: str, sensor: str) -> int | None:
+    """Return the index of the column of frequency, amplitude or phase, or None if it is absent or not asked for."""
     given = entry.columns or {}
     if part in given:
         return table.find(given[part])
@@ -90,7 +94,7 @@ def _column(table: RecordTable, entry: Measurement, part: str, sensor: str) -> i
     )
 
 
-def _amplitudes(table: RecordTable, column: int, unit: str | None) -> Array:
+def _log_amplitudes(table: RecordTable, column: int, unit: str | None) -> Array:
     is_kelvin = units.measures(table.units[column] or unit, units.TEMPERATURE_DIFFERENCE)
     values = (
         table.values(column, units.TEMPERATURE_DIFFERENCE, unit) if is_kelvin else table.values(column, units.NUMBER)
@@ -107,7 +111,10 @@ def _phases(table: RecordTable, column: int, unit: str | None, entry: Measuremen
 
 
 def _noise(raw: object, part: str, values: Array) -> tuple[float | None, Array | None]:
-    """And, for an amplitude whose noise is not a percentage, each row's weight."""
+    """Return the standard deviation of the phase or the log amplitude, and each row's weight where they differ.
+
+    They differ for an amplitude whose noise is not a percentage.
+    """
     if raw is None:
         return None, None
     if part == "phase":

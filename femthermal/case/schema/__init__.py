@@ -1,1 +1,4 @@
-"""What a case file may hold. Each key is described once, here; the manual's reference is generated from it."""
+"""The schema says what a case file may hold.
+
+Each key is described once, here, and the reference is generated from it.
+"""

@@ -1,4 +1,4 @@
-"""What the sections of a case share."""
+"""The base class, validators and small tables that the sections of a case share."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +14,14 @@ from femthermal.units import LENGTH, TIME, parse_quantity
 
 @dataclass(frozen=True)
 class UnknownKey:
-    """Stands for the value of a misspelt key, so that the error about it can offer the right ones."""
+    """A placeholder for the value of a misspelt key, so that the error about it can offer the right keys."""
 
     allowed: tuple[str, ...]
 
 
 class Section(BaseModel):
+    """A table of a case file, as a frozen pydantic model that refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, arbitrary_types_allowed=True, defer_build=True)
 
     @model_validator(mode="before")
@@ -31,7 +33,7 @@ class Section(BaseModel):
         return {key: value if key in allowed else UnknownKey(allowed) for key, value in raw.items()}
 
     def given(self, *names: str) -> list[str]:
-        """Those of `names` that have a value."""
+        """Return those of `names` that have a value."""
         return [name for name in names if getattr(self, name) is not None]
 
 
@@ -45,6 +47,7 @@ def _interval(raw: object) -> tuple[float, float]:
 
 
 def _intervals(raw: object) -> tuple[tuple[float, float], ...]:
+    """Parse one [start, end] pair, or a list of them, into sorted pairs in s."""
     several = isinstance(raw, list) and raw and all(isinstance(pair, list) for pair in raw)
     return tuple(sorted(map(_interval, raw))) if several and isinstance(raw, list) else (_interval(raw),)
 
@@ -74,20 +77,20 @@ Column = Annotated[str | int, PlainValidator(_column)]
 
 
 class Point(Section):
-    """A place in the part. A coordinate left out is 0."""
+    """A point in the part. A coordinate that is left out is 0."""
 
     x: Annotated[float | None, COORDINATE] = None
-    """Along the part."""
+    """The coordinate along the part."""
     y: Annotated[float | None, COORDINATE] = None
-    """Across the part."""
+    """The coordinate across the part."""
     r: Annotated[float | None, Quantity(LENGTH, "non-negative")] = None
-    """Distance from the axis, in place of `x` and `y`."""
+    """The distance from the axis, in place of `x` and `y`."""
     z: Annotated[float | None, COORDINATE] = None
-    """Height; the top of the part is at 0."""
+    """The height; the top of the part is at 0."""
     depth: Annotated[float | None, COORDINATE] = None
-    """-z."""
+    """The depth, which is -z, in place of `z`."""
     body: str | None = None
-    """On an interface, the side that is meant."""
+    """The body whose side is meant, for a point on an interface."""
 
     @model_validator(mode="after")
     def _one_way_each(self) -> Self:
@@ -99,6 +102,7 @@ class Point(Section):
 
     @property
     def xyz(self) -> tuple[float, float, float]:
+        """The Cartesian coordinates, in m. A radius counts as x."""
         return self.r or self.x or 0.0, self.y or 0.0, self.z or -(self.depth or 0.0)
 
 
@@ -123,6 +127,7 @@ class TableFile(Section):
 
     @property
     def table_dialect(self) -> Dialect:
+        """What this section tells the record reader about its file."""
         return Dialect(self.decimal, self.encoding, self.sheet, getattr(self, "dates", None))
 
 

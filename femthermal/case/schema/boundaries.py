@@ -1,4 +1,4 @@
-"""[boundaries] and [contacts]."""
+"""The schema of [boundaries] and [contacts]."""
 
 from typing import Annotated, Self
 
@@ -9,31 +9,35 @@ from femthermal.case.curves import Value
 from femthermal.case.quantity import Quantity
 from femthermal.case.schema.base import INTERVALS, NAMES, Intervals, Section
 
-PLACE_AND_TIME = ("time", "depth", "radius", "x", "y")
-ANYTHING = ("temperature", *PLACE_AND_TIME)
+POSITION_AND_TIME = ("time", "depth", "radius", "x", "y")
+ALL_ARGUMENTS = ("temperature", *POSITION_AND_TIME)
+_ESCAPING_VAPOUR = 0.82  # the share that does not condense on the surface again; see docs/materials.md
 
 
-def _escaping(raw: object) -> object:
-    return 0.82 * raw if isinstance(raw, bool) else raw
+def _evaporation_coefficient(raw: object) -> object:
+    """Turn `evaporation = true` into the default fraction and `false` into 0."""
+    return _ESCAPING_VAPOUR * raw if isinstance(raw, bool) else raw
 
 
 class Boundary(Section):
     """Heat exchange with the surroundings. Entries on one surface add up; a surface with none is insulated."""
 
     surfaces: Annotated[tuple[str, ...], NAMES]
-    """Default: the surface with this entry's name."""
-    convection: Annotated[Value | None, Quantity(units.CONDUCTANCE, "non-negative", ANYTHING)] = None
-    """h, in q = h (ambient - T)."""
-    emissivity: Annotated[Value | None, Quantity(units.NUMBER, "fraction", ANYTHING)] = None
-    """In q = emissivity sigma (ambient^4 - T^4)."""
-    ambient: Annotated[Value | None, Quantity(units.TEMPERATURE, over=PLACE_AND_TIME)] = None
+    """Default: the surface with this entry's name. To act on others, list their names."""
+    convection: Annotated[Value | None, Quantity(units.CONDUCTANCE, "non-negative", ALL_ARGUMENTS)] = None
+    """The heat transfer coefficient h, in q = h (ambient - T)."""
+    emissivity: Annotated[Value | None, Quantity(units.NUMBER, "fraction", ALL_ARGUMENTS)] = None
+    """The emissivity, in q = emissivity sigma (ambient^4 - T^4)."""
+    ambient: Annotated[Value | None, Quantity(units.TEMPERATURE, over=POSITION_AND_TIME)] = None
     """The temperature of the surroundings."""
-    evaporation: Annotated[float | None, Quantity(units.NUMBER, "fraction"), BeforeValidator(_escaping)] = None
-    """Evaporative cooling: true, or the fraction of the vapour that escapes (true is 0.82). Needs `boiling`."""
-    temperature: Annotated[Value | None, Quantity(units.TEMPERATURE, over=PLACE_AND_TIME)] = None
-    """Holds the surface at this temperature, whatever else acts on it."""
+    evaporation: Annotated[
+        float | None, Quantity(units.NUMBER, "fraction"), BeforeValidator(_evaporation_coefficient)
+    ] = None
+    """The fraction of the vapour that escapes and cools the surface, or true for 0.82. The material needs `boiling`."""
+    temperature: Annotated[Value | None, Quantity(units.TEMPERATURE, over=POSITION_AND_TIME)] = None
+    """The temperature at which the surface is held, whatever else acts on it (a Dirichlet condition)."""
     on: Annotated[Intervals | None, INTERVALS] = None
-    """[start, end], or a list of such pairs: when this entry acts."""
+    """The time during which this entry acts: [start, end], or a list of such pairs."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -51,11 +55,11 @@ class Contact(Section):
     """A temperature jump between two bodies. Without an entry, contact is perfect."""
 
     between: Annotated[tuple[str, ...], NAMES]
-    """The two bodies."""
-    resistance: Annotated[Value | None, Quantity(units.RESISTANCE, "positive", ANYTHING)] = None
-    """The jump divided by the flux. A curve over temperature takes the mean of the two sides."""
-    conductance: Annotated[Value | None, Quantity(units.CONDUCTANCE, "non-negative", ANYTHING)] = None
-    """1 / resistance."""
+    """The names of the two bodies."""
+    resistance: Annotated[Value | None, Quantity(units.RESISTANCE, "positive", ALL_ARGUMENTS)] = None
+    """The temperature jump divided by the flux. A curve over temperature takes the mean of the two sides."""
+    conductance: Annotated[Value | None, Quantity(units.CONDUCTANCE, "non-negative", ALL_ARGUMENTS)] = None
+    """The flux divided by the temperature jump, in place of `resistance`."""
 
     @model_validator(mode="after")
     def _one_law(self) -> Self:

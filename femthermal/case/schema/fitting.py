@@ -1,4 +1,4 @@
-"""[measurements], [limits], [unknowns] and [fit]."""
+"""The schema of [measurements], [limits], [unknowns] and [fit]."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -17,31 +17,33 @@ class Measurement(TableFile):
     time: Column | None = None
     """The time column. Default: found by its heading."""
     columns: dict[str, Column] | None = Field(None, min_length=1)
-    """SENSOR = a heading, or a number from 1. Default: the columns that are named like sensors."""
+    """The column of each sensor, as SENSOR = a heading or a number from 1. Default: the columns that are named like
+    sensors."""
     units: list[str] | None = Field(None, min_length=2)
-    """Where the file has none: the time's unit, then that of all sensors or of each in turn."""
+    """The units, where the file has none: the time's, then that of all sensors or of each in turn."""
     dates: Literal["day-first", "month-first"] | None = None
-    """The order in dates, where the file leaves it open."""
+    """The order of day and month in dates, where the file leaves it open."""
     start: Annotated[float | str | None, START] = None
     """The record's time, clock time or date at which the case's t = 0 falls."""
     noise: Any = None
-    """The standard deviation: one value, or one for each sensor. Default: estimated from the record."""
+    """The noise's standard deviation: one value, or one for each sensor. Default: estimated from the record."""
     window: Annotated[tuple[float, float] | None, INTERVAL] = None
-    """[start, end]: only rows in this span are used. With a `result`: hold it at its `value` throughout this span."""
+    """The span [start, end] whose rows are used. A `result` is to keep its `value` throughout this span."""
     rise: bool = False
-    """The record holds rises over the initial temperature."""
+    """Whether the record holds rises over the initial temperature."""
     gain: Literal["fixed", "free"] = "fixed"
     """`free` fits a factor on each sensor's rise, for an uncalibrated detector."""
     offset: Literal["fixed", "free"] = "fixed"
     """`free` fits a constant added to each sensor."""
     sensor: str | None = None
-    """Where a sweep was measured. Its `columns` and `noise` then have the keys frequency, amplitude and phase."""
+    """The sensor at which a frequency sweep was measured. `columns` and `noise` then have the keys frequency, amplitude
+    and phase."""
     lags: Literal["negative", "positive"] | None = None
     """The sign that a sweep's phase has for a lag. Default: negative, unless only the opposite fits."""
     result: str | None = None
-    """A path in summary.json, like "isotherms.pool.depth_m"."""
+    """The path of a number in summary.json, like "isotherms.pool.depth_m"."""
     value: Any = None
-    """What that result was measured to be, or is to become."""
+    """The value that `result` was measured to have, or is to have."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -57,14 +59,14 @@ class Measurement(TableFile):
 
 
 class Limit(Section):
-    """What a fit must not let a result pass. A sweep marks the points that keep all limits as usable."""
+    """A bound that a fit must not let a result pass. A sweep marks the points that keep all limits as usable."""
 
     result: str
-    """A path in summary.json."""
+    """The path of a number in summary.json."""
     at_most: Any = None
-    """Its highest allowed value."""
+    """The result's highest allowed value."""
     at_least: Any = None
-    """Its lowest."""
+    """The result's lowest allowed value."""
 
     @model_validator(mode="after")
     def _has_a_side(self) -> Self:
@@ -77,18 +79,20 @@ class Unknown(Section):
     """A value to find. The case's value is the first guess."""
 
     key: str
-    """Its dotted key."""
+    """The dotted key of the value."""
     bounds: list[Any] | None = Field(None, min_length=2, max_length=2)
-    """[lowest, highest]."""
+    """The values that the fit may try, as [lowest, highest]."""
     over: Annotated[tuple[str, ...] | None, NAMES] = None
-    """Makes it a free-form curve over "time", "temperature", "depth", "radius", ["radius", "time"] or
+    """The arguments that make it a free-form curve: "time", "temperature", "depth", "radius", ["radius", "time"] or
     ["surface", "time"]."""
     range: Any = None
-    """[start, end] of the curve, or a table of those by argument. A source is zero outside it."""
+    """The curve's [start, end], or a table of those by argument. A source is zero outside it."""
     knots: Any = None
-    """A count or a list of places, or a table of those by argument. Default: refined until the misfit stops falling."""
+    """The curve's knots: a count or a list of positions, or a table of those by argument. Default: refined until the
+    misfit stops falling."""
     layers: int | None = Field(None, ge=2, le=100)
-    """Over depth, in place of `knots`: this many uniform layers, with thicknesses as 1 : 2 : 3 from the surface."""
+    """The number of uniform layers of a curve over depth, in place of `knots`. Their thicknesses go as 1 : 2 : 3 from
+    the surface."""
 
     @model_validator(mode="after")
     def _curve_keys(self) -> Self:
@@ -108,13 +112,14 @@ def _regularisation(raw: object) -> float | None:
 
 
 class Fit(Section):
-    """All optional."""
+    """The settings of a fit. All are optional."""
 
     method: Literal["auto", "conjugate-gradient", "quasi-newton", "levenberg-marquardt"] = "auto"
-    """`auto` takes Levenberg-Marquardt wherever its Jacobian is affordable."""
+    """The optimiser. `auto` takes Levenberg-Marquardt wherever its Jacobian is affordable."""
     regularisation: Annotated[float | None, PlainValidator(_regularisation)] = None
-    """"auto", or the weight of the roughness of curves; summary.json reports the one that "auto" chose."""
+    """The weight of the Tikhonov penalty on the roughness of curves, or "auto"; summary.json reports the one that
+    "auto" chose."""
     iterations: int | None = Field(None, ge=1)
-    """The most that the optimiser may take."""
+    """The most iterations that the optimiser may take."""
     memory: Annotated[float, Quantity(units.MEMORY, "positive", fixed=NOT_PHYSICAL)] = 2e9
-    """For the stored history, on each rank. A longer history is recomputed from checkpoints."""
+    """The memory for the stored history, on each rank. A longer history is recomputed from checkpoints."""

@@ -1,4 +1,4 @@
-"""[geometry]: the shapes that femthermal meshes itself."""
+"""The schema of [geometry]: what all kinds share, and the layered shapes."""
 
 from itertools import accumulate
 from typing import Annotated, Literal, Self
@@ -11,16 +11,17 @@ from femthermal.case.schema.base import SIZE, Section
 type Model = Literal["1d", "planar", "axisymmetric", "3d"]
 type Position = tuple[float, float, float]
 
-SLACK = 1e-9  # of a part's size: how far outside it a point may lie through rounding
+ROUNDING = 1e-9  # the share of a part's size by which a point may lie outside it through rounding
 
 
 class Geometry(Section):
-    """What every kind of geometry can say before it is meshed."""
+    """The base of every kind of geometry: what is known of the part before it is meshed. Lengths are in m."""
 
     kind: str
 
     @property
     def model(self) -> Model:
+        """The reduction of the part that is solved on."""
         raise NotImplementedError
 
     @property
@@ -48,7 +49,7 @@ class Geometry(Section):
 
     @property
     def span(self) -> float:
-        """Its largest."""
+        """The part's largest overall dimension."""
         return max(high - low for low, high in map(self.range_of, ("depth", "x", "y")))
 
     @property
@@ -63,38 +64,42 @@ class Geometry(Section):
 
     @property
     def convex(self) -> bool:
-        """Whether it casts no shadows on itself."""
+        """Whether the part casts no shadows on itself."""
         return True
 
     def bodies_at(self, position: Position) -> tuple[str, ...] | None:
-        """Those that contain a position of the model: two on an interface, none outside; None if not yet known."""
+        """Return the bodies that contain a point of the model, or None if only the mesh can tell.
+
+        There are two on an interface, and none outside the part.
+        """
         raise NotImplementedError
 
     def extent(self) -> str:
-        """Where the part is, for a message about a point outside it."""
+        """Describe where the part is, for a message about a point outside it."""
         raise NotImplementedError
 
     def touches(self, first: str, second: str) -> bool:
+        """Tell whether two bodies may touch. It is true unless the shape rules that out."""
         return True
 
     def range_of(self, argument: str) -> tuple[float, float]:
-        """From where to where depth, radius, x or y runs in the model."""
+        """Return the lowest and highest depth, radius, x or y in the model."""
         raise NotImplementedError
 
     def thickness_of(self, body: str) -> float | None:
-        """Where a body is a layer."""
+        """Return a body's thickness, or None if it is not a layer."""
         return None
 
     def centre(self, surface: str) -> Position:
-        """Where a beam without a position points."""
+        """Return the point of a surface at which a beam without a position aims."""
         return 0.0, 0.0, 0.0
 
     def depth_of(self, points: Array) -> Array:
-        """What `depth` means in curves."""
+        """Return the `depth` that curves see at points of shape (..., 3), with shape (...)."""
         return -points[..., 2]
 
     def modelled(self, position: Position) -> Position:
-        """The point of the model that stands for a point of the part."""
+        """Return the point of the model that stands for a point of the part."""
         x, y, z = position
         if self.model == "1d":
             return 0.0, 0.0, z
@@ -104,15 +109,19 @@ class Geometry(Section):
 
 
 class Layer(Section):
+    """One plane layer, which is a body of its own."""
+
     name: str
     """The body's name."""
     thickness: Annotated[float, SIZE]
-    """Its thickness."""
+    """The layer's thickness."""
 
 
 class Layered(Geometry):
+    """A stack of plane layers whose top is at z = 0."""
+
     layers: list[Layer] = Field(min_length=1, max_length=50)
-    """From the top down."""
+    """The layers, from the top down."""
 
     @model_validator(mode="after")
     def _distinct_layers(self) -> Self:
@@ -126,38 +135,41 @@ class Layered(Geometry):
 
     @property
     def depths(self) -> list[float]:
-        """Of the top, the interfaces and the bottom."""
+        """The depths of the top, the interfaces and the bottom."""
         return [0.0, *accumulate(layer.thickness for layer in self.layers)]
 
     @property
-    def plan(self) -> tuple[float, ...]:
-        """The part's dimensions across."""
+    def lateral_sizes(self) -> tuple[float, ...]:
+        """The part's dimensions in the plane of its layers: its length and width, or its radius."""
         return ()
 
     @property
     def size(self) -> float:
-        return min(self.depths[-1], *self.plan, self.span)
+        return min(self.depths[-1], *self.lateral_sizes, self.span)
 
     @property
     def span(self) -> float:
-        return max((self.depths[-1], *self.plan))
+        return max((self.depths[-1], *self.lateral_sizes))
 
     def range_of(self, argument: str) -> tuple[float, float]:
         if argument in ("depth", "radius"):
-            return 0.0, self.depths[-1] if argument == "depth" else self.plan[0]
-        return -self.plan[0], self.plan[0]
+            return 0.0, self.depths[-1] if argument == "depth" else self.lateral_sizes[0]
+        return -self.lateral_sizes[0], self.lateral_sizes[0]
 
     def thickness_of(self, body: str) -> float:
         return self.layers[self.body_names.index(body)].thickness
 
     def covers(self, x: float, y: float) -> bool:
+        """Tell whether (x, y) lies within the part's outline, seen from above."""
         return True
 
     def bodies_at(self, position: Position) -> tuple[str, ...]:
         x, y, z = position
-        slack = SLACK * self.depths[-1]
+        tolerance = ROUNDING * self.depths[-1]
         spans = zip(self.body_names, self.depths, self.depths[1:], strict=False)
-        return tuple(name for name, top, bottom in spans if top - slack <= -z <= bottom + slack and self.covers(x, y))
+        return tuple(
+            name for name, top, bottom in spans if top - tolerance <= -z <= bottom + tolerance and self.covers(x, y)
+        )
 
     def extent(self) -> str:
         return f"depth from 0 to {self.depths[-1] * 1e3:g} mm"
@@ -185,11 +197,11 @@ class Track(Layered):
 
     kind: Literal["track"]
     length: Annotated[float, SIZE]
-    """x runs from 0 to this."""
+    """The plate's length; x runs from 0 to this."""
     width: Annotated[float | None, SIZE] = None
-    """Makes the model 3D, with y centred. Without it the model is the plane y = 0."""
+    """The plate's width, centred on y = 0, which makes the model 3D. Without it the model is the plane y = 0."""
     symmetric: bool = False
-    """Model y >= 0 only. Results are for the whole part."""
+    """Whether to model y >= 0 only. Results are for the whole part."""
 
     @model_validator(mode="after")
     def _symmetry_needs_width(self) -> Self:
@@ -210,19 +222,21 @@ class Track(Layered):
         return ("top", "bottom", "left", "right", "front", "back")[: 4 if self.width is None else 6]
 
     @property
-    def plan(self) -> tuple[float, ...]:
+    def lateral_sizes(self) -> tuple[float, ...]:
         return self.length, self.width or self.length
 
     def range_of(self, argument: str) -> tuple[float, float]:
         if argument == "y":
-            return 0.0 if self.symmetric else -self.plan[1] / 2, self.plan[1] / 2
+            return 0.0 if self.symmetric else -self.lateral_sizes[1] / 2, self.lateral_sizes[1] / 2
         return super().range_of("radius" if argument == "x" else argument)
 
     def centre(self, surface: str) -> Position:
         return self.length / 2, 0.0, 0.0 if surface == "top" else -self.depths[-1] / 2
 
     def covers(self, x: float, y: float) -> bool:
-        return abs(x - self.length / 2) <= (0.5 + SLACK) * self.length and abs(y) <= (0.5 + SLACK) * (self.width or 0)
+        return abs(x - self.length / 2) <= (0.5 + ROUNDING) * self.length and abs(y) <= (0.5 + ROUNDING) * (
+            self.width or 0
+        )
 
     def extent(self) -> str:
         across = f"y within {self.width * 500:g} mm of 0" if self.width else "y = 0"
@@ -234,9 +248,9 @@ class Cylinder(Layered):
 
     kind: Literal["cylinder"]
     radius: Annotated[float, SIZE]
-    """Its radius."""
+    """The cylinder's radius."""
     dimension: Literal[2, 3] = 2
-    """2 is axisymmetric."""
+    """The model's dimension; 2 is axisymmetric."""
 
     @property
     def model(self) -> Model:
@@ -247,11 +261,11 @@ class Cylinder(Layered):
         return "top", "bottom", "side"
 
     @property
-    def plan(self) -> tuple[float, ...]:
+    def lateral_sizes(self) -> tuple[float, ...]:
         return (self.radius,)
 
     def covers(self, x: float, y: float) -> bool:
-        return (x * x + y * y) ** 0.5 <= (1 + SLACK) * self.radius
+        return (x * x + y * y) ** 0.5 <= (1 + ROUNDING) * self.radius
 
     def extent(self) -> str:
         return f"r up to {self.radius * 1e3:g} mm, {super().extent()}"

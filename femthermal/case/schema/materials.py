@@ -1,4 +1,4 @@
-"""[bodies] and [materials]."""
+"""The schema of [bodies] and [materials]."""
 
 from typing import Annotated, Literal, Self
 
@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from femthermal import units
 from femthermal.case.curves import Phases, Value, varies
-from femthermal.case.quantity import NOT_PHYSICAL, Quantity, under
+from femthermal.case.quantity import NOT_PHYSICAL, Quantity, with_key_context
 from femthermal.case.schema.base import Section
 from femthermal.metallurgy import Steel
 
@@ -24,6 +24,7 @@ def _property(dimension: units.Dimension) -> Quantity:
 
 
 def _calibration(raw: object) -> tuple[tuple[float, float], ...]:
+    """Parse pairs of conductivity in W/(m K) and hardness in HV, and sort them by conductivity."""
     if not isinstance(raw, list) or len(raw) < 2 or not all(isinstance(pair, list) and len(pair) == 2 for pair in raw):
         raise ValueError(
             'give two or more pairs of conductivity and hardness, like [["30 W/(m K)", "700 HV"], [50, 250]].'
@@ -36,20 +37,22 @@ class Body(Section):
     """A region of the geometry."""
 
     material: str
-    """From this file, or else from the library."""
+    """The name of a material in this file, or else in the library."""
     initial_temperature: Annotated[Value, Quantity(units.TEMPERATURE, over=("depth", "radius"))] = ROOM_TEMPERATURE
-    """At t = 0."""
+    """The temperature at t = 0."""
 
 
 class Melting(Section):
+    """Melting at one temperature, or over a range."""
+
     latent_heat: Annotated[float, Quantity(units.LATENT_HEAT, "non-negative")]
-    """Of fusion."""
+    """The latent heat of fusion."""
     temperature: Annotated[float | None, _TEMPERATURE] = None
-    """For melting at one temperature."""
+    """The melting point, for melting at one temperature."""
     solidus: Annotated[float | None, _TEMPERATURE] = None
-    """Where melting over a range starts. The liquid fraction rises linearly from here."""
+    """The temperature at which melting over a range starts. The liquid fraction rises linearly from here."""
     liquidus: Annotated[float | None, _TEMPERATURE] = None
-    """Where it ends."""
+    """The temperature at which melting over a range ends."""
 
     @model_validator(mode="after")
     def _one_interval(self) -> Self:
@@ -63,25 +66,30 @@ class Melting(Section):
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The solidus and the liquidus, in K. They are equal for a sharp melting point."""
         return self.temperature or self.solidus or 0.0, self.temperature or self.liquidus or 0.0
 
 
 class Boiling(Section):
+    """The boiling point, and what evaporative cooling needs."""
+
     temperature: Annotated[float, _TEMPERATURE]
-    """At one atmosphere. A run that passes it without evaporation gets a warning."""
+    """The boiling point at one atmosphere. A run that passes it without evaporation gets a warning."""
     latent_heat: Annotated[float | None, _LATENT_HEAT] = None
-    """Of evaporation; needed for `evaporation`."""
+    """The latent heat of evaporation, which `evaporation` needs."""
     molar_mass: Annotated[float | None, Quantity(units.MOLAR_MASS, "positive")] = None
-    """Of the vapour; needed for `evaporation`."""
+    """The molar mass of the vapour, which `evaporation` needs."""
 
 
 class Directions(Section):
+    """A factor for each direction."""
+
     x: Annotated[float, Quantity(units.NUMBER, "positive")] = 1.0
-    """Along x, or along the radius."""
+    """The factor along x, or along the radius."""
     y: Annotated[float, Quantity(units.NUMBER, "positive")] = 1.0
-    """Along y."""
+    """The factor along y."""
     z: Annotated[float, Quantity(units.NUMBER, "positive")] = 1.0
-    """In depth."""
+    """The factor in depth."""
 
 
 class Material(Section):
@@ -90,55 +98,60 @@ class Material(Section):
     based_on: str | None = None
     """A library material, which supplies what is not given here."""
     conductivity: Annotated[Property | None, _property(units.CONDUCTIVITY)] = None
-    """Thermal conductivity."""
+    """The thermal conductivity."""
     diffusivity: Annotated[Property | None, _property(units.DIFFUSIVITY)] = None
-    """Thermal diffusivity, without latent heat."""
+    """The thermal diffusivity, without latent heat."""
     density: Annotated[Property | None, _property(units.DENSITY)] = None
-    """Needed with `specific_heat`, with `melting` and in a mixture."""
+    """The density, which is needed with `specific_heat`, with `melting` and in a mixture."""
     specific_heat: Annotated[Property | None, _property(units.SPECIFIC_HEAT)] = None
-    """Without latent heat."""
+    """The specific heat, without latent heat."""
     heat_capacity: Annotated[Property | None, _property(units.HEAT_CAPACITY)] = None
-    """Density times specific heat, in place of `specific_heat`."""
+    """The density times the specific heat, in place of `specific_heat`."""
     melting: Melting | None = None
-    """Without it, the material stays solid."""
+    """The melting point or range, and the latent heat. Without it, the material stays solid."""
     melt_conductivity_scale: Directions | None = None
-    """Multiplies the liquid's conductivity, by direction, to stand in for flow in the pool."""
+    """Factors on the liquid's conductivity, by direction, which stand in for flow in the pool."""
     boiling: Boiling | None = None
     """The boiling point."""
     mixture: dict[str, Annotated[float, Quantity(units.NUMBER, "positive")]] | None = Field(None, min_length=1)
-    """A powder: the masses of its materials, in any one unit."""
+    """The masses of a powder's materials, by name, in any one unit."""
     mixture_density: Literal["volumes-add", "arithmetic"] = "volumes-add"
-    """1/rho = sum(e_i/rho_i), or rho = sum(e_i rho_i), with mass fractions e_i."""
+    """The rule for a mixture's density: 1/rho = sum(e_i/rho_i) (`volumes-add`) or rho = sum(e_i rho_i) (`arithmetic`),
+    with mass fractions e_i."""
     porosity: Annotated[float, Quantity(units.NUMBER, "fraction")] = 0.0
     """The volume fraction of gas."""
     gas_conductivity: Annotated[Value | None, Quantity(units.CONDUCTIVITY, "positive", ("temperature",))] = None
-    """Of the gas in the pores."""
+    """The conductivity of the gas in the pores."""
     densifies: bool = False
-    """Where a powder has melted, it conducts like the dense metal from then on."""
+    """Whether a powder conducts like the dense metal wherever it has once melted."""
     composition: dict[str, Annotated[float, Quantity(units.NUMBER, "non-negative", fixed=_HARDNESS_ONLY)]] | None = None
-    """Of a steel, in percent by weight, like { C = 0.45, Mn = 0.65 }."""
+    """A steel's alloying elements, in percent by weight, like { C = 0.45, Mn = 0.65 }."""
     grain_size: Annotated[float | None, Quantity(units.NUMBER, "positive", fixed=_HARDNESS_ONLY)] = None
-    """With a `composition`: the ASTM number of its austenite. Default: 8."""
+    """The ASTM grain size number of a steel's austenite. It needs a `composition`. Default: 8."""
     initial_hardness: Annotated[float | None, Quantity(units.HARDNESS, "positive", fixed=_HARDNESS_ONLY)] = None
-    """With a `composition`: before the treatment. Default: that of slowly cooled ferrite and pearlite."""
+    """A steel's hardness before the treatment. It needs a `composition`. Default: that of slowly cooled ferrite and
+    pearlite."""
     austenitising_time: Annotated[float | None, Quantity(units.TIME, "positive", fixed=_HARDNESS_ONLY)] = None
-    """With a `composition`: by how long austenite lags behind equilibrium. Default: 0.034 s."""
+    """The time by which a steel's austenite lags behind equilibrium. It needs a `composition`. Default: 0.034 s."""
     hardness_calibration: Annotated[tuple[tuple[float, float], ...] | None, PlainValidator(_calibration)] = None
-    """Pairs of conductivity and hardness, like [[30, 700], [50, 250]]: turns a conductivity profile into hardness."""
+    """Pairs of conductivity and hardness, like [[30, 700], [50, 250]], which turn a conductivity profile into
+    hardness."""
     description: str = ""
-    """Free text."""
+    """Free text about the material."""
     source: str = ""
-    """Where the values come from."""
+    """Free text that says where the values come from."""
     valid_range: list[Annotated[float, Quantity(units.TEMPERATURE, fixed=NOT_PHYSICAL)]] | None = Field(
         None, min_length=2, max_length=2
     )
-    """[lowest, highest]. A run that leaves it gets a warning."""
+    """The temperatures for which the values hold, as [lowest, highest]. A run that leaves them gets a warning."""
 
     @model_validator(mode="after")
     def _determined(self) -> Self:
-        if self.composition is None and (loose := self.given("grain_size", "initial_hardness", "austenitising_time")):
-            raise ValueError(f"`{loose[0]}` describes a steel, so it needs a `composition`.")
-        under("composition", lambda: self.steel)
+        if self.composition is None and (
+            steel_keys := self.given("grain_size", "initial_hardness", "austenitising_time")
+        ):
+            raise ValueError(f"`{steel_keys[0]}` describes a steel, so it needs a `composition`.")
+        with_key_context("composition", lambda: self.steel)
         if self.porosity == 1:
             raise ValueError("a `porosity` of 1 leaves no material. It must be below 1.")
         if self.porosity > 0 and self.gas_conductivity is None:
@@ -180,6 +193,7 @@ class Material(Section):
 
     @property
     def steel(self) -> Steel | None:
+        """The model of its phases and hardness, or None without a `composition`."""
         if self.composition is None:
             return None
         options = {
@@ -191,7 +205,7 @@ class Material(Section):
 
     @property
     def stores_heat(self) -> bool:
-        """False if only the conductivity is known, which is enough for a steady study."""
+        """Whether its heat capacity is known. A steady study needs only the conductivity."""
         return bool(self.given("diffusivity", "specific_heat", "heat_capacity", "mixture"))
 
     @property
@@ -205,4 +219,5 @@ class Material(Section):
 
     @property
     def conductivity_factors(self) -> dict[str, int]:
+        """The properties whose product, each to this power, is the conductivity."""
         return {"conductivity": 1} if self.conductivity is not None else {"diffusivity": 1, **self.capacity_factors}

@@ -1,4 +1,4 @@
-"""[geometry]: a user's own file."""
+"""The schema of a [geometry] that comes from a user's own file."""
 
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,11 @@ from femthermal.case.schema.geometry import Geometry, Model, Position
 from femthermal.errors import CaseError
 from femthermal.units import LENGTH, unit_scale
 
+# All were chosen by judgement. They decide only which files and points are refused before meshing.
+_BOX_REACH = 0.502  # the share of the bounding box's size by which a point may lie from its centre
+_PAST_AXIS = 1e-6  # the share of its span by which an axisymmetric part may reach to x < 0
+_BOX_PADDING = 2e-7  # allows for the margin that Gmsh puts around a CAD shape's box, in the file's unit
+
 
 class FromFile(Geometry):
     """A Gmsh mesh or script, or a STEP file. Its physical groups name the bodies and surfaces.
@@ -24,11 +29,11 @@ class FromFile(Geometry):
 
     kind: Literal["file"]
     file: Annotated[Path, FILE]
-    """.msh (2.2 or 4.1), .geo or .step."""
+    """A .msh (2.2 or 4.1), .geo or .step file."""
     unit: str | None = None
-    """Of its lengths, like "mm". A STEP file holds its own."""
+    """The unit of the file's lengths, like "mm". A STEP file holds its own."""
     axisymmetric: bool = False
-    """A flat file is turned around x = 0."""
+    """Whether a flat file is turned around x = 0."""
 
     @model_validator(mode="after")
     def _readable(self, info: ValidationInfo) -> Self:
@@ -47,7 +52,9 @@ class FromFile(Geometry):
             low = self.info.box[0, 0]
         except CaseError as error:
             raise ValueError(f"file: {error}") from None
-        if self.axisymmetric and (self.info.dimension == 3 or low < -1e-6 * self.span / self.scale - 2e-7):
+        if self.axisymmetric and (
+            self.info.dimension == 3 or low < -_PAST_AXIS * self.span / self.scale - _BOX_PADDING
+        ):
             raise ValueError("axisymmetric: that needs a flat file, with the radius as x and nothing at x < 0.")
         return self
 
@@ -57,7 +64,7 @@ class FromFile(Geometry):
 
     @property
     def scale(self) -> float:
-        """Metres for each of the file's units."""
+        """The length in m of one unit of the coordinates that Gmsh reports."""
         given = unit_scale(self.unit or "m", LENGTH).factor
         return part_files.STEP_UNIT if self.is_step else given
 
@@ -67,6 +74,7 @@ class FromFile(Geometry):
 
     @property
     def box(self) -> Array:
+        """The lowest and highest corner of the part's bounding box, in m, with shape (2, 3)."""
         return self.info.box * self.scale
 
     @property
@@ -105,8 +113,9 @@ class FromFile(Geometry):
         return 0.0 if self.axisymmetric else x, y, z
 
     def bodies_at(self, position: Position) -> tuple[str, ...] | None:
-        """Only the mesh can tell, unless the point lies outside the box around the part."""
-        return None if (np.abs(position - self.box.mean(axis=0)) <= 0.502 * np.ptp(self.box, axis=0)).all() else ()
+        """Return no body for a point outside the bounding box, and otherwise None, since only the mesh can tell."""
+        in_box = np.abs(position - self.box.mean(axis=0)) <= _BOX_REACH * np.ptp(self.box, axis=0)
+        return None if in_box.all() else ()
 
     def extent(self) -> str:
         spans = zip("xyz", self.box.T * 1e3, strict=True)

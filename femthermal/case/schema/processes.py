@@ -1,5 +1,6 @@
-"""[geometry]: the shapes of particular processes."""
+"""The schema of [geometry] for particular processes: a clad, a splat and a rod."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -12,28 +13,47 @@ from femthermal.case.curves import Value
 from femthermal.case.quantity import MOVES_MESH, Quantity
 from femthermal.case.readers import outlines
 from femthermal.case.schema.base import FILE, SIZE, Section, TableFile
-from femthermal.case.schema.geometry import SLACK, Geometry, Model, Position
+from femthermal.case.schema.geometry import ROUNDING, Geometry, Model, Position
 from femthermal.units import LENGTH
 
 
+@dataclass(frozen=True)
+class _Proportions:
+    """The proportions by which these shapes are checked and sized. All were chosen by judgement."""
+
+    widest_clad: float = 0.99
+    """A clad's radius may be this share of the distance to a rectangular substrate's nearest edge."""
+    contact_excess: float = 0.01
+    """A `contact_radius` may pass the end of a splat's flat underside by this share of the splat's radius."""
+    splat_size: float = 5.0
+    """A splat's `size`, from which the mesh's cells follow, is at most this many times its height on the axis."""
+    on_surface: float = 1e-3
+    """A point with rounded coordinates may miss a splat by this share of its height, or a rod of its radius."""
+
+
+_PROPORTIONS = _Proportions()
+
+
 class Disc(Section):
+    """A disc around the z axis."""
+
     radius: Annotated[float, SIZE]
-    """Its radius."""
+    """The disc's radius."""
     thickness: Annotated[float, SIZE]
-    """Its thickness."""
+    """The disc's thickness."""
 
 
 class Block(Section):
-    """Rectangular, with `length` and `width`; or round, with `radius`. It is centred on the z axis."""
+    """A block that is centred on the z axis: rectangular, with `length` and `width`; or round, with `radius`."""
 
     thickness: Annotated[float, SIZE]
-    """Its thickness."""
+    """The block's thickness."""
     length: Annotated[float | None, SIZE] = None
-    """Along x."""
+    """A rectangular block's size along x."""
     width: Annotated[float | None, SIZE] = None
-    """Along y."""
+    """A rectangular block's size along y."""
     radius: Annotated[float | None, SIZE] = None
-    """Of a round one."""
+    """A round block's radius."""
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -43,7 +63,7 @@ class Block(Section):
 
     @property
     def halves(self) -> tuple[float, float]:
-        """How far it reaches along x and along y."""
+        """Half of the block's size along x and along y, in m."""
         return self.radius or (self.length or 0.0) / 2, self.radius or (self.width or 0.0) / 2
 
 
@@ -54,16 +74,16 @@ class Clad(Geometry):
     clad: Disc
     """The powder disc."""
     substrate: Block
-    """What it lies on."""
+    """The block that the disc lies on."""
     dimension: Literal[2, 3] | None = None
-    """2 is axisymmetric, and needs a round substrate. Default: 2 where that is possible."""
+    """The model's dimension; 2 is axisymmetric, and needs a round substrate. Default: 2 where that is possible."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.dimension == 2 and self.substrate.radius is None:
             raise ValueError("dimension: an axisymmetric model needs a round substrate. Give it a `radius`, or use 3.")
         room = min(self.substrate.halves)
-        if self.clad.radius > room * (1 + SLACK if self.substrate.radius else 0.99):
+        if self.clad.radius > room * (1 + ROUNDING if self.substrate.radius else _PROPORTIONS.widest_clad):
             raise ValueError(
                 f"clad.radius: a disc of radius {self.clad.radius * 1e3:g} mm does not fit within its substrate, "
                 f"whose nearest edge is {room * 1e3:g} mm from the centre. Make it smaller, or the substrate larger."
@@ -84,6 +104,7 @@ class Clad(Geometry):
 
     @property
     def depths(self) -> list[float]:
+        """The depths of the top, the interface and the bottom, in m."""
         return [0.0, self.clad.thickness, self.clad.thickness + self.substrate.thickness]
 
     @property
@@ -105,11 +126,17 @@ class Clad(Geometry):
 
     def bodies_at(self, position: Position) -> tuple[str, ...]:
         x, y, z = position
-        slack, radius, (half_x, half_y) = SLACK * self.span, float(np.hypot(x, y)), self.substrate.halves
-        on_block = radius <= half_x + slack if self.substrate.radius else max(abs(x) - half_x, abs(y) - half_y) <= slack
-        inside = radius <= self.clad.radius + slack, on_block
+        tolerance, radius, (half_x, half_y) = ROUNDING * self.span, float(np.hypot(x, y)), self.substrate.halves
+        on_block = (
+            radius <= half_x + tolerance
+            if self.substrate.radius
+            else max(abs(x) - half_x, abs(y) - half_y) <= tolerance
+        )
+        inside = radius <= self.clad.radius + tolerance, on_block
         spans = zip(self.body_names, inside, self.depths, self.depths[1:], strict=False)
-        return tuple(name for name, covered, top, bottom in spans if covered and top - slack <= -z <= bottom + slack)
+        return tuple(
+            name for name, covered, top, bottom in spans if covered and top - tolerance <= -z <= bottom + tolerance
+        )
 
     def extent(self) -> str:
         return (
@@ -122,9 +149,9 @@ class Outline(TableFile):
     """Half of a splat's cross-section, from the axis outwards: rows of r and height, in order around it."""
 
     file: Annotated[Path, FILE]
-    """The table. Its lowest points lie on the substrate."""
+    """The file with the table. Its lowest points lie on the substrate."""
     unit: str | None = None
-    """Of both columns, where the file has none."""
+    """The unit of both columns, where the file has none."""
 
 
 class Splat(Geometry):
@@ -135,15 +162,15 @@ class Splat(Geometry):
 
     kind: Literal["splat"]
     substrate: Disc
-    """What it lies on."""
+    """The disc that the splat lies on."""
     radius: Annotated[float | None, SIZE] = None
-    """Out to its rim."""
+    """The splat's radius, out to its rim."""
     thickness: Annotated[Value | None, Quantity(LENGTH, "non-negative", ("radius",), fixed=MOVES_MESH)] = None
-    """One value, or a curve over radius."""
+    """The splat's thickness: one value, or a curve over radius."""
     contact_radius: Annotated[float | None, SIZE] = None
-    """Beyond this it overhangs. Default: all that lies on the substrate is in contact."""
+    """The radius beyond which the splat overhangs. Default: all that lies on the substrate is in contact."""
     lift: Annotated[float, Quantity(LENGTH, "non-negative", fixed=MOVES_MESH)] = 0.0
-    """How far the rim has peeled up. The overhang rises to it in a straight line."""
+    """The height by which the rim has peeled up. The overhang rises to it in a straight line."""
     outline: Annotated[Outline | None, BeforeValidator(lambda raw: {"file": raw} if isinstance(raw, str) else raw)] = (
         None
     )
@@ -155,40 +182,41 @@ class Splat(Geometry):
             self.outline and self.lift
         ):
             raise ValueError("give either `radius` and `thickness` (and perhaps `lift`), or an `outline`.")
-        if self.radius is not None and (self.contact_radius or 0) > self.radius * (1 + SLACK):
+        if self.radius is not None and (self.contact_radius or 0) > self.radius * (1 + ROUNDING):
             raise ValueError("contact_radius: the contact is wider than the splat. It must not exceed `radius`.")
         if self.lift and (self.contact_radius or np.inf) >= (self.radius or 0):
             raise ValueError("lift: only an overhang can be lifted. Give a `contact_radius` below `radius`.")
-        if (self.contact_radius or 0) > self.contact_reach + 0.01 * self.reach:
+        if (self.contact_radius or 0) > self.contact_reach + _PROPORTIONS.contact_excess * self.reach:
             raise ValueError(
                 f"contact_radius: the outline lies on the substrate only out to {self.contact_reach * 1e6:.4g} um. "
                 "Give less than that, or leave it out."
             )
-        if self.reach > self.substrate.radius * (1 + SLACK):
+        if self.reach > self.substrate.radius * (1 + ROUNDING):
             raise ValueError("substrate.radius: the substrate is narrower than the splat. Make it larger.")
         return self
 
     @cached_property
     def polygon(self) -> Array:
-        """(r, z), from the axis out along the underside and back along the top."""
+        """The outline's (r, z) in m, with shape (points, 2): out along the underside, and back along the top."""
         if self.outline is not None:
-            return outlines.traced(self.outline.file, self.outline.table_dialect, self.outline.unit)
+            return outlines.from_tracing(self.outline.file, self.outline.table_dialect, self.outline.unit)
         assert self.radius is not None and self.thickness is not None
-        return outlines.described(self.radius, self.thickness, self.contact_radius or self.radius, self.lift)
+        return outlines.from_thickness(self.radius, self.thickness, self.contact_radius or self.radius, self.lift)
 
     @property
     def reach(self) -> float:
+        """The splat's largest radius, in m."""
         return float(self.polygon[:, 0].max())
 
     @property
     def contact_reach(self) -> float:
-        """The radius at which it last touches the substrate."""
+        """The largest radius at which the splat touches the substrate, in m."""
         r, z = self.polygon.T
         return min(float(r[z == z.min()].max()), self.contact_radius or np.inf)
 
     @property
     def floor(self) -> float:
-        """The depth of the substrate's top."""
+        """The depth of the substrate's top, in m."""
         return -float(self.polygon[:, 1].min())
 
     @property
@@ -213,7 +241,7 @@ class Splat(Geometry):
 
     @property
     def size(self) -> float:
-        return min(self.substrate.radius, self.substrate.thickness, 5 * self.floor)
+        return min(self.substrate.radius, self.substrate.thickness, _PROPORTIONS.splat_size * self.floor)
 
     @property
     def convex(self) -> bool:
@@ -224,9 +252,13 @@ class Splat(Geometry):
 
     def bodies_at(self, position: Position) -> tuple[str, ...]:
         r, _, z = position
-        slack = SLACK * self.span
-        below = r <= self.substrate.radius + slack and -slack <= -z - self.floor <= self.substrate.thickness + slack
-        return ("splat",) * outlines.contains(self.polygon, r, z, 1e-3 * self.floor) + ("substrate",) * below
+        tolerance = ROUNDING * self.span
+        below = (
+            r <= self.substrate.radius + tolerance
+            and -tolerance <= -z - self.floor <= self.substrate.thickness + tolerance
+        )
+        in_splat = outlines.contains(self.polygon, r, z, _PROPORTIONS.on_surface * self.floor)
+        return ("splat",) * in_splat + ("substrate",) * below
 
     def extent(self) -> str:
         return (
@@ -243,7 +275,7 @@ class Rod(Geometry):
 
     kind: Literal["rod"]
     radius: Annotated[float, SIZE]
-    """Its radius."""
+    """The rod's radius."""
 
     @property
     def model(self) -> Model:
@@ -276,8 +308,8 @@ class Rod(Geometry):
         return self.radius - np.hypot(points[..., 0], points[..., 2] + self.radius)
 
     def bodies_at(self, position: Position) -> tuple[str, ...]:
-        # A point on the surface has coordinates that were rounded.
-        return ("rod",) if position[1] == 0 and self.depth_of(np.array(position)) >= -1e-3 * self.radius else ()
+        tolerance = _PROPORTIONS.on_surface * self.radius
+        return ("rod",) if position[1] == 0 and self.depth_of(np.array(position)) >= -tolerance else ()
 
     def extent(self) -> str:
         return f"a radius of {self.radius * 1e3:g} mm around x = 0, y = 0, depth = {self.radius * 1e3:g} mm"

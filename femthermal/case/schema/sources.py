@@ -1,4 +1,4 @@
-"""[sources]."""
+"""The schema of [sources]."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from femthermal import units
 from femthermal.case.curves import Value, varies
 from femthermal.case.quantity import MOVES_STEPS, Quantity
 from femthermal.case.schema.base import FILE, INTERVALS, SIZE, Intervals, Point, Section, TableFile
-from femthermal.case.schema.boundaries import ANYTHING
+from femthermal.case.schema.boundaries import ALL_ARGUMENTS
 from femthermal.case.schema.geometry import Geometry
 
 type Vector = tuple[float, float, float]
@@ -32,6 +32,7 @@ _PROFILE_KEYS = {
 
 
 def _direction(raw: object) -> Vector:
+    """Parse an axis like "-z", or three numbers, into a unit vector."""
     if isinstance(raw, str) and raw.lstrip("+-") in ("x", "y", "z") and len(raw) <= 2:
         raw = [(-1.0 if raw[0] == "-" else 1.0) * (axis == raw[-1]) for axis in "xyz"]
     is_vector = isinstance(raw, list) and len(raw) == 3 and all(type(x) in (int, float) and abs(x) < 1e100 for x in raw)
@@ -44,12 +45,12 @@ DIRECTION = PlainValidator(_direction)
 
 
 class Pulses(Section):
-    """Switches a source on at the start of each period, counted from the start of each span of `on`."""
+    """A pulse train. The source comes on at the start of each period, counted from the start of each span of `on`."""
 
     frequency: Annotated[float, Quantity(units.FREQUENCY, "positive", fixed=MOVES_STEPS)]
-    """Pulses per second."""
+    """The number of pulses per second."""
     duration: Annotated[float, Quantity(units.TIME, "positive", fixed=MOVES_STEPS)]
-    """Of one pulse, during which the source has its full value."""
+    """The duration of one pulse, during which the source has its full value."""
 
     @model_validator(mode="after")
     def _fits_period(self) -> Self:
@@ -62,13 +63,13 @@ class Move(Section):
     """One leg of a path: travel `to` a point at a `speed`, or `dwell` (after jumping `to` a point, if given)."""
 
     to: Point | None = None
-    """Where the leg ends."""
+    """The point at which the leg ends."""
     speed: Annotated[float | None, _SPEED] = None
-    """Default: the path's."""
+    """The speed of travel on this leg. Default: the path's."""
     dwell: Annotated[float | None, _DURATION] = None
-    """How long to stay."""
+    """The time for which the beam stays."""
     level: Annotated[float, Quantity(units.NUMBER, "non-negative")] = 1.0
-    """Multiplies the beam's power on this leg; 0 is off."""
+    """The factor on the beam's power on this leg; 0 is off."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -81,27 +82,27 @@ class BeamPath(Section):
     """A line, a raster, a list of moves or a file. It starts at t = 0, and the beam is off once it ends."""
 
     start: Point | None = Field(None, alias="from")
-    """Where it starts."""
+    """The point at which the path starts."""
     to: Point | None = None
-    """Where the line, or the raster's first track, ends."""
+    """The point at which the line, or the raster's first track, ends."""
     speed: Annotated[float | None, _SPEED] = None
-    """Of travel."""
+    """The speed of travel."""
     tracks: int = Field(1, ge=1, le=100_000)
     """The number of tracks of a raster."""
     hatch: Annotated[float | None, Quantity(units.LENGTH)] = None
     """The spacing of the tracks, to the left of travel. With 0, each pass repeats the first."""
     pattern: Literal["zigzag", "one-way"] = "zigzag"
-    """Whether every second track runs backwards."""
+    """In a `zigzag`, every second track runs backwards; with `one-way`, all run the same way."""
     pause: Annotated[float, _DURATION] = 0.0
-    """With the beam off, between tracks."""
+    """The time between tracks, during which the beam is off."""
     moves: list[Move] | None = Field(None, min_length=1)
-    """Lines and dwells, in place of `to`."""
+    """A list of lines and dwells, in place of `to`."""
     file: Annotated[Path | None, FILE] = None
-    """Another program's scan path."""
+    """A file with another program's scan path."""
     dialect: Literal["additivefoam", "finch", "3dthesis", "adamantine", "adamantine-events"] | None = None
-    """Whose file it is. They look alike, so it is never guessed."""
+    """The program that the file was written for. Their files look alike, so it is never guessed."""
     offset: Point | None = None
-    """Added to every point of a file."""
+    """A shift that is added to every point of a file."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -137,19 +138,19 @@ class IntensityMap(TableFile):
     file: Annotated[Path, FILE]
     """A table with these three columns; or, with `pixel`, a camera's matrix of intensities."""
     unit: str | None = None
-    """Of x and y, where the file has none."""
+    """The unit of x and y, where the file has none."""
     pixel: Annotated[float | None, _SIZE] = None
     """The pixel size of a matrix, whose rows run along travel and whose centre is the beam's."""
 
 
 class Source(Section):
-    """What every kind of source has."""
+    """The keys that every kind of source has."""
 
     kind: str
     on: Annotated[Intervals | None, INTERVALS] = None
-    """[start, end], or a list of such pairs: when it acts."""
+    """The time during which the source acts: [start, end], or a list of such pairs."""
     pulses: Pulses | None = None
-    """Makes it a pulse train."""
+    """A pulse train that switches the source on and off."""
 
     def mistakes_on(self, geometry: Geometry) -> Iterator[str]:
         """Yield what makes it unfit for a geometry. Each mistake begins with the key in this entry that is to blame."""
@@ -160,16 +161,18 @@ class SurfaceSource(Source):
     """A source whose heat enters through a surface."""
 
     surface: str = "top"
-    """The surface that it heats."""
-    absorptivity: Annotated[Value, Quantity(units.NUMBER, "fraction", ANYTHING)] = 1.0
-    """The fraction that enters the part."""
+    """The surface that the source heats."""
+    absorptivity: Annotated[Value, Quantity(units.NUMBER, "fraction", ALL_ARGUMENTS)] = 1.0
+    """The fraction of the heat that enters the part."""
     penetration_depth: Annotated[float | None, _SIZE] = None
-    """Spreads the heat below the surface by Beer-Lambert, as exp(-depth / this)."""
+    """The length over which the heat spreads below the surface by the Beer-Lambert law, as exp(-depth / this)."""
     transmitted: Literal["passed", "absorbed"] = "passed"
-    """What passes the lit body heats the next one's face; or the source is scaled so that the lit body takes all."""
+    """With `passed`, light that gets through the lit body heats the next one's face. With `absorbed`, the source is
+    scaled so that the lit body takes all."""
 
     @property
     def in_depth(self) -> bool:
+        """Whether the heat is spread below the surface."""
         return self.penetration_depth is not None
 
     @model_validator(mode="after")
@@ -183,10 +186,10 @@ class Flux(SurfaceSource):
     """A heat flux on a whole surface."""
 
     kind: Literal["flux"]
-    flux: Annotated[Value, Quantity(units.FLUX, over=ANYTHING)]
-    """Positive into the part."""
+    flux: Annotated[Value, Quantity(units.FLUX, over=ALL_ARGUMENTS)]
+    """The heat flux, positive into the part."""
     direction: Annotated[Vector | None, DIRECTION] = None
-    """Makes it parallel light, weighted by the cosine of incidence."""
+    """The way the light travels. With it the flux is parallel light, weighted by the cosine of incidence."""
 
 
 class Flash(SurfaceSource):
@@ -194,11 +197,11 @@ class Flash(SurfaceSource):
 
     kind: Literal["flash"]
     energy: Annotated[Value, Quantity(units.AREAL_ENERGY, "non-negative", ("radius", "depth", "x", "y"))]
-    """Per area."""
+    """The energy per area."""
     duration: Annotated[float, _DURATION] = 0.0
-    """Over which it arrives evenly; 0 is an instant."""
+    """The time over which the energy arrives evenly; 0 is an instant."""
     direction: Annotated[Vector | None, DIRECTION] = None
-    """Makes it parallel light, weighted by the cosine of incidence."""
+    """The way the light travels. With it the flash is parallel light, weighted by the cosine of incidence."""
 
     @model_validator(mode="after")
     def _own_timing(self) -> Self:
@@ -212,19 +215,20 @@ class Beam(SurfaceSource):
 
     kind: Literal["beam"]
     power: Annotated[Value | None, Quantity(units.POWER, "non-negative", ("time",))] = None
-    """Before absorption. AdditiveFOAM's and Finch's path files hold their own."""
+    """The power before absorption. AdditiveFOAM's and Finch's path files hold their own."""
     profile: Literal["gaussian", "top-hat", "super-gaussian", "ring", "rectangle", "goldak", "map"] = "gaussian"
-    """Its shape."""
+    """The shape of the beam's intensity."""
     radius: Annotated[Value | None, Quantity(units.LENGTH, "positive", ("time",))] = None
-    """Where the intensity has fallen to 1/e^2 (for a ring, counted from its crest); a top-hat's edge."""
+    """The radius at which the intensity has fallen to 1/e^2 (for a ring, counted from its crest), or a top-hat's
+    edge."""
     order: Annotated[float | None, Quantity(units.NUMBER, "positive")] = None
-    """Of a super-Gaussian, exp(-2 (r / radius)^order); 2 is a Gaussian."""
+    """The order of a super-Gaussian, exp(-2 (r / radius)^order); 2 is a Gaussian."""
     ring_radius: Annotated[float | None, _SIZE] = None
-    """Of a ring's crest."""
+    """The radius of a ring's crest."""
     length: Annotated[float | None, _SIZE] = None
-    """Of a rectangle, along travel."""
+    """A rectangle's size along travel."""
     width: Annotated[float | None, _SIZE] = None
-    """Of a rectangle, across travel."""
+    """A rectangle's size across travel."""
     front: Annotated[float | None, _SIZE] = None
     """Goldak's semi-axis ahead of the centre. At each semi-axis the heating has fallen to 1/e^3."""
     rear: Annotated[float | None, _SIZE] = None
@@ -238,7 +242,7 @@ class Beam(SurfaceSource):
     position: Point | None = None
     """A point on the beam's axis. Default: the centre of the surface."""
     path: BeamPath | None = None
-    """For a beam that moves."""
+    """The path of a beam that moves."""
     direction: Annotated[Vector, DIRECTION] = DOWN
     """The way the light travels."""
 
@@ -300,15 +304,17 @@ class Custom(SurfaceSource):
 
     kind: Literal["custom"]
     function: Annotated[Callable[..., Any], PlainValidator(_function)]
-    """function(x, y, z, t, **parameters), on NumPy arrays in SI: W/m^2 on `surface`, or with `body`, W/m^3."""
+    """The heating, as function(x, y, z, t, **parameters) on NumPy arrays in SI: W/m^2 on `surface`, or with `body`,
+    W/m^3."""
     size: Annotated[float, SIZE]
     """The length over which the heating changes, for the mesh."""
     body: str | None = None
-    """Heats this body's volume, in place of a surface. Cells are thinnest at `surface`."""
+    """The body whose volume is heated, in place of a surface. Cells are thinnest at `surface`."""
     region: list[Point] | None = Field(None, min_length=2, max_length=2)
     """Two opposite corners of the box in which the heating changes sideways. Default: it does so nowhere."""
     parameters: dict[str, Annotated[float, Quantity(units.NUMBER)]] = Field(default={})
-    """Numbers for the function. Each can be an unknown, if the function also works with a complex value for it."""
+    """Named numbers for the function. Each can be an unknown, if the function also works with a complex value for
+    it."""
 
     @model_validator(mode="after")
     def _own_depth(self) -> Self:

@@ -1,4 +1,4 @@
-"""[study], [output] and [numerics]."""
+"""The schema of [study], [output], [numerics] and [heat_kernel]."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,34 +18,42 @@ STUDY_KEYS = {
     "harmonic": ("frequencies", "reference", "method", "layers", "graded"),
     "moving-frame": (),
 }
+"""The keys of [study] that each kind of study uses."""
 
 
 class Study(Section):
-    """What to compute. Keys of another kind of study are ignored with a notice."""
+    """The kind of computation. Keys of another kind of study are ignored with a notice."""
 
     kind: Literal["transient", "steady", "harmonic", "moving-frame"] = "transient"
-    """Over time; the final state; thermal waves; or the steady pool of a straight track."""
+    """`transient` follows the temperature over time, `steady` finds the final state, `harmonic` thermal waves, and
+    `moving-frame` the steady pool of a straight track."""
     end: Annotated[float | None, Quantity(units.TIME, "positive", fixed=MOVES_STEPS)] = None
-    """When a transient study stops."""
+    """The time at which a transient study stops."""
     frequencies: list[Annotated[float, Quantity(units.FREQUENCY, "positive", fixed=NOT_PHYSICAL)]] | None = Field(
         None, min_length=1, max_length=10_000
     )
-    """Of a harmonic study. Default: those measured. Each source's value is its amplitude, times exp(+i w t)."""
+    """The frequencies of a harmonic study. Default: those measured. Each source's value is its amplitude, times exp(+i
+    w t)."""
     reference: dict[str, Any] | None = None
-    """{ KEY = VALUE }: a harmonic response is divided by that of the case with these values."""
+    """The values of a reference part, as { KEY = VALUE }. A harmonic response is divided by that of the case with these
+    values."""
     method: Literal["elements", "quadrupoles"] = "elements"
-    """Quadrupoles are exact and fast for a rod or slab with constant properties in each layer, but give no fields."""
+    """Finite elements, or thermal quadrupoles. Those are exact and fast for a rod or slab with constant properties in
+    each layer, but give no fields."""
     layers: int = Field(100, ge=1, le=400)
-    """How many layers the quadrupoles cut a property that varies with depth into."""
+    """The number of layers into which the quadrupoles cut a property that varies with depth."""
     graded: bool = True
-    """Their thicknesses go as 1 : 2 : 3 from the surface inwards; or else they are equal."""
+    """Whether the thicknesses of the quadrupoles' `layers` go as 1 : 2 : 3 from the surface inwards. Otherwise they are
+    equal."""
 
 
 class Isotherm(Section):
+    """A temperature, for which the size of the zone that reached it is reported."""
+
     temperature: Annotated[float, Quantity(units.TEMPERATURE, fixed=NOT_PHYSICAL)]
-    """The temperature."""
+    """The isotherm's temperature."""
     body: str | None = None
-    """Confines it to one body, and measures its depth from that body's top."""
+    """The one body to which the zone is confined. Its depth is then measured from that body's top."""
 
 
 def _snapshots(raw: object) -> int | tuple[float, ...]:
@@ -61,26 +69,28 @@ def _isotherm(raw: object) -> object:
 
 
 class Output(Section):
-    """What to record."""
+    """The results to record."""
 
     isotherms: dict[str, Annotated[Isotherm, BeforeValidator(_isotherm)]] = Field(default={})
-    """NAME = a temperature, or { temperature, body }: the size of the zone that reached it is reported."""
+    """The isotherms, as NAME = a temperature or { temperature, body }. The size of the zone that reached each is
+    reported."""
     heat_affected: Annotated[float | None, Quantity(units.TEMPERATURE, fixed=NOT_PHYSICAL)] = None
-    """Where the heat-affected zone ends. Default: a steel's Ae1; else 0.6 of the solidus in kelvin."""
+    """The temperature at which the heat-affected zone ends. Default: a steel's Ae1; else 0.6 of the solidus in
+    kelvin."""
     hardness_limit: Annotated[float, Quantity(units.HARDNESS, "positive", fixed=NOT_PHYSICAL)] = 550.0
-    """A steel's hardened depth is where its hardness falls below this."""
+    """The hardness at which a steel's hardened depth ends."""
     profiles: list[Annotated[float, Quantity(units.LENGTH, "non-negative", fixed=NOT_PHYSICAL)]] = Field(
         [], max_length=50
     )
-    """Depths at which to tabulate the temperature along x (or r) at each snapshot, and its peak over time."""
+    """The depths at which to tabulate the temperature along x (or r) at each snapshot, and its peak over time."""
     every: Annotated[float | None, _INTERVAL] = None
-    """The interval of the sensor rows. Default: a row at each step, event and measured time."""
+    """The time between the sensor rows. Default: a row at each step, event and measured time."""
     snapshots: Annotated[int | tuple[float, ...], PlainValidator(_snapshots)] = 21
     """The fields to save: a count, evenly spaced from start to end, or a list of times."""
 
 
 class Numerics(Section):
-    """All optional: mesh and steps follow from the physics."""
+    """The settings of the discretisation and the solver. All are optional: mesh and steps follow from the physics."""
 
     accuracy: Literal["draft", "normal", "fine"] = "normal"
     """`normal` aims at errors under 1 % of the temperature rise (2 % in 3D; 0.2 % in 1D and steady studies).
@@ -88,7 +98,7 @@ class Numerics(Section):
     mesh_size: Annotated[float | None, Quantity(units.LENGTH, "positive", fixed=NOT_PHYSICAL)] = None
     """The size of the cells under beams and at heated surfaces. They still grow with distance."""
     time_step: Annotated[float | None, _INTERVAL] = None
-    """A fixed step, in place of error control. Steps still end on events."""
+    """A fixed time step, in place of error control. Steps still end on events."""
     petsc: dict[str, Any] = Field(default={})
     """PETSc options for the linear solver, like { pc_type = "hypre" }."""
     distribute: bool | None = None
@@ -96,15 +106,16 @@ class Numerics(Section):
 
 
 class HeatKernelSettings(Section):
-    """Adds the heat-kernel model of Zervaki et al. to a transient study of two layers whose top is prescribed."""
+    """This adds the heat-kernel model of Zervaki et al. to a transient study of two layers whose top is prescribed."""
 
     coupling_depth: Annotated[float, Quantity(units.LENGTH, "positive", fixed=NOT_PHYSICAL)]
-    """x_l, where the coupling zone starts within the upper layer; the first guess, if it is fitted."""
+    """The depth x_l at which the coupling zone starts within the upper layer; the first guess, if it is fitted."""
     coupling: Annotated[float, Quantity(units.NUMBER, "positive", fixed=NOT_PHYSICAL)]
-    """g: that zone's conductivity and diffusivity, over the substrate's."""
+    """The ratio g of the coupling zone's conductivity and diffusivity to the substrate's."""
     reference_diffusivity: Annotated[float | None, Quantity(units.DIFFUSIVITY, "positive", fixed=NOT_PHYSICAL)] = None
-    """What g multiplies in place of the substrate's diffusivity."""
+    """The diffusivity that g multiplies, in place of the substrate's."""
     as_printed: bool = False
-    """Keep the paper's misprint, which doubles the rise from x_l inwards."""
+    """Whether to keep the paper's misprint, which doubles the rise from x_l inwards."""
     fit: bool = False
-    """Fit x_l and g to the case's records of buried sensors; without any, to the elements' own."""
+    """Whether to fit x_l and g to the case's records of buried sensors, or without any, to the finite elements'
+    temperatures there."""
