@@ -9,11 +9,13 @@ from femthermal.arrays import Array
 
 @dataclass(frozen=True)
 class Cell:
+    """A kind of cell with linear shape functions, and its type numbers in Gmsh and VTK."""
+
     name: str
     dimension: int
     simplex: bool
     facets: tuple[tuple[int, ...], ...]
-    """Each with its vertices in order around it."""
+    """The vertices of each facet, in order around it."""
     gmsh_type: int
     vtk_type: int
     round_order: tuple[int, ...]
@@ -28,7 +30,7 @@ class Cell:
         return np.full(self.dimension, 1 / (self.dimension + 1) if self.simplex else 0.5)
 
     def shape_functions(self, reference: Array) -> Array:
-        """At reference points (..., dimension), for each vertex along a last axis."""
+        """Evaluate the shape functions at reference points, (..., dimension), as (..., vertex)."""
         if self.simplex:
             return np.concatenate([1 - reference.sum(axis=-1, keepdims=True), reference], axis=-1)
         values = np.ones((*reference.shape[:-1], 1))

@@ -5,33 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from femthermal.case.schema.processes import Clad
+from femthermal.geometry.calibration import ROUND_PARTS
 from femthermal.geometry.extrusion import box, discs
 from femthermal.geometry.grading import SizeZone, graded_axis
-from femthermal.geometry.layered import on_plane, round_rim
+from femthermal.geometry.layered import on_plane, rim_zones
 from femthermal.geometry.part import PartMesh, compacted
 from femthermal.geometry.sizing import MeshSizing
-from femthermal.geometry.zones import axis_marks, feature_zones, layer_heights, plan_sizes, wall_zones
+from femthermal.geometry.zones import feature_zones, layer_heights, optional_nodes, plan_sizes, wall_zones
 
 
 def clad(geometry: Clad, sizing: MeshSizing) -> PartMesh:
+    """Mesh a disc on a round or rectangular substrate, about its axis or in 3D."""
     radius, block, depths = geometry.clad.radius, geometry.substrate, geometry.depths
     flush = block.radius is not None and radius > block.radius * (1 - 1e-6)
     # Heat crowds around the disc's edge, where the bare substrate begins.
-    edge = np.inf if flush else sizing.growth * min(depths[1], radius / 4)
-    levels = wall_zones(sizing, "substrate_top", -depths[1], "substrate") + [SizeZone(-depths[1], -depths[1], edge)] * (
-        not flush
-    )
-    heights = layer_heights(sizing, geometry.body_names, depths, levels)
+    edge = np.inf if flush else sizing.growth * min(depths[1], ROUND_PARTS.clad_edge * radius)
+    zones = wall_zones(sizing, "substrate_top", -depths[1], "substrate")
+    zones += [] if flush else [SizeZone(-depths[1], -depths[1], edge)]
+    heights = layer_heights(sizing, geometry.body_names, depths, zones)
     rim = [*wall_zones(sizing, "clad_side", radius, "clad"), *[SizeZone(radius, radius, edge)] * (not flush)]
     radii = [radius] if flush or block.radius is None else [radius, block.radius]
     side = wall_zones(sizing, "side", radii[-1], "substrate") if block.radius else []
     if geometry.model == "axisymmetric":
-        along = graded_axis([0.0, *radii], rim + side + feature_zones(sizing, 0), sizing, axis_marks(sizing, 0))
+        along = graded_axis([0.0, *radii], rim + side + feature_zones(sizing, 0), sizing, optional_nodes(sizing, 0))
         cell, points, cells = box([along, heights], sizing)
     else:
-        rings = round_rim(rim, radius, sizing) + (round_rim(side, radii[-1], sizing) if block.radius else [])
+        rings = rim_zones(rim, radius, sizing) + (rim_zones(side, radii[-1], sizing) if block.radius else [])
         rectangle = None if block.radius else (2 * block.halves[0], 2 * block.halves[1])
-        sizes = plan_sizes(sizing, rings, 1.5 * sizing.growth * min(block.halves))
+        sizes = plan_sizes(sizing, rings, ROUND_PARTS.clad_plan * sizing.growth * min(block.halves))
         cell, points, cells = discs(radii, rectangle, sizes, heights, sizing)
 
     centres = points[cells].mean(axis=1)

@@ -1,4 +1,4 @@
-"""Meshes that Gmsh sweeps through graded levels: boxes, and discs in plan."""
+"""Meshes that Gmsh extrudes through graded levels: boxes, and discs in plan."""
 
 from collections.abc import Callable
 from math import prod
@@ -13,24 +13,24 @@ from femthermal.geometry.grading import check_size
 from femthermal.geometry.sizing import MeshSizing
 from femthermal.runtime.gmsh_session import gmsh_model
 
-type Swept = tuple[Cell, Array, Indices]
+type Extruded = tuple[Cell, Array, Indices]  # the kind of cell, the points and the cells
 
 
-def _sweep(gmsh: Any, entities: list[tuple[int, int]], axis: int, levels: Array) -> list[tuple[int, int]]:
-    """Through as many unit steps as there are levels. Gmsh's tolerances then cannot merge the thin cells."""
+def _extrude(gmsh: Any, entities: list[tuple[int, int]], axis: int, levels: Array) -> list[tuple[int, int]]:
+    """Extrude by one unit for each cell between the levels, so that Gmsh's tolerances cannot merge thin cells."""
     steps = len(levels) - 1
-    swept = gmsh.model.geo.extrude(entities, *(steps * np.eye(3)[axis]), [steps], recombine=True)
-    return [entity for entity in swept if entity[0] == entities[0][0] + 1]
+    extruded = gmsh.model.geo.extrude(entities, *(steps * np.eye(3)[axis]), [steps], recombine=True)
+    return [entity for entity in extruded if entity[0] == entities[0][0] + 1]
 
 
-def box(levels: list[Array], sizing: MeshSizing) -> Swept:
-    """The tensor mesh with these levels along each axis of a 1D, 2D or 3D model."""
+def box(levels: list[Array], sizing: MeshSizing) -> Extruded:
+    """Make the tensor-product mesh with these levels, in m, along each axis of a 1D, 2D or 3D model."""
     check_size(prod(map(len, levels)), sizing)
     cell, axes = (INTERVAL, QUADRILATERAL, HEXAHEDRON)[len(levels) - 1], AXES[len(levels)]
     with gmsh_model() as gmsh:
         entities = [(0, gmsh.model.geo.addPoint(0, 0, 0))]
         for axis, along in zip(axes, levels, strict=True):
-            entities = _sweep(gmsh, entities, axis, along)
+            entities = _extrude(gmsh, entities, axis, along)
         gmsh.model.geo.synchronize()
         gmsh.model.mesh.generate(cell.dimension)
         points, cells = read_points(gmsh), read_cells(gmsh, cell)
@@ -45,8 +45,11 @@ def discs(
     size_at: Callable[[float, float], float],
     heights: Array,
     sizing: MeshSizing,
-) -> Swept:
-    """Hexahedra over a plan of concentric discs, in a centred `rectangle` if there is one."""
+) -> Extruded:
+    """Extrude a plan of concentric discs into hexahedra, within a centred `rectangle` if there is one.
+
+    `size_at(x, y)` is the cell size in the plan and `heights` are the levels of z, all in m.
+    """
     unit = radii[-1] / len(heights)
     reach = max(rectangle) / 2 if rectangle else radii[-1]
     sample = np.random.default_rng(0).uniform(-reach, reach, (400, 2))
@@ -63,7 +66,7 @@ def discs(
             rim = [geo.addPoint(*(half * signs), 0) for signs in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
             loops.append(geo.addCurveLoop([geo.addLine(rim[i - 1], rim[i]) for i in range(4)]))
         faces = [geo.addPlaneSurface(loops[max(i - 1, 0) : i + 1][::-1]) for i in range(len(loops))]
-        _sweep(gmsh, [(2, face) for face in faces], 2, heights)
+        _extrude(gmsh, [(2, face) for face in faces], 2, heights)
         geo.synchronize()
         for name, value in {
             "Algorithm": 6,

@@ -16,8 +16,9 @@ from femthermal.runtime.fenicsx import dolfinx
 
 @dataclass(frozen=True)
 class Forms:
-    """With weight = scale (offset + tilt x): stiffness = weight (directions o grad u) . grad v, volume = weight v.
+    """The compiled forms of the stiffness matrix and the lumped mass, with their coefficients and constants.
 
+    With weight = scale (offset + tilt x), stiffness = weight (directions o grad u) . grad v and volume = weight v.
     Vertex quadrature lumps the capacity and gives box cells a 7-point stencil. On an axis, offset + tilt x
     is pi (r + r of the cell's centre): the dual cell's weight, which unlike 2 pi r is not zero at r = 0.
     """
@@ -36,6 +37,7 @@ def coordinate_element(cell: Cell) -> Any:
 
 @cache
 def forms_for(cell: Cell) -> Forms:
+    """Compile the forms for a kind of cell, or load them from the cache on disk."""
     domain = ufl.Mesh(coordinate_element(cell))
     nodal = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell.name, 1))
     cellwise = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell.name, 0))

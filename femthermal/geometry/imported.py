@@ -18,6 +18,7 @@ from femthermal.geometry.sizing import MeshSizing
 
 type Elements = dict[int, Indices]  # by Gmsh's type, with Gmsh's order of vertices
 
+# These go by Gmsh's types: line, triangle, quadrilateral, tetrahedron, hexahedron, prism and pyramid.
 _VERTICES = {1: 2, 2: 3, 3: 4, 4: 4, 5: 8, 6: 6, 7: 5}
 _FACES = {
     5: ((0, 3, 2, 1), (0, 1, 5, 4), (0, 4, 7, 3), (1, 2, 6, 5), (2, 3, 7, 6), (4, 5, 6, 7)),
@@ -27,6 +28,7 @@ _FACES = {
 
 
 def imported(geometry: FromFile, sizing: MeshSizing) -> PartMesh:
+    """Read a mesh file, or mesh a script or a CAD file. Mixed cells, prisms and pyramids are cut into simplices."""
     info, name = geometry.info, geometry.file.name
     dimension = info.dimension
     with opened(geometry.file) as gmsh:
@@ -71,7 +73,10 @@ def imported(geometry: FromFile, sizing: MeshSizing) -> PartMesh:
 
 
 def _refine(gmsh: Any, dimension: int, sizing: MeshSizing) -> None:
-    """Second-order cells are split at their own middle nodes, which keeps both their resolution and their curvature."""
+    """Refine a ready mesh `sizing.splits` times.
+
+    Second-order cells are first split at their own middle nodes, which keeps their resolution and their curvature.
+    """
     orders = {gmsh.model.mesh.getElementProperties(kind)[2] for kind in gmsh.model.mesh.getElementTypes(dimension)}
     if max(orders) > 2:
         gmsh.model.mesh.setOrder(1)
@@ -98,10 +103,13 @@ def _as_one_kind(elements: Elements, simplex: bool) -> Indices:
 
 
 def _simplices(kind: int, cells: Indices) -> Indices:
-    """Every cut starts at the lowest-numbered vertex, so that neighbours cut the face between them alike."""
+    """Cut cells of one of Gmsh's types into simplices.
+
+    Every cut starts at the lowest-numbered vertex, so that neighbours cut the face between them alike.
+    """
     if kind == 3:
-        turned = np.take_along_axis(cells, (cells.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
-        return np.concatenate([turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]])
+        rotated = np.take_along_axis(cells, (cells.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
+        return np.concatenate([rotated[:, [0, 1, 2]], rotated[:, [0, 2, 3]]])
     if kind not in _FACES:
         return cells
     apex, pieces = cells.min(axis=1), []
@@ -113,6 +121,7 @@ def _simplices(kind: int, cells: Indices) -> Indices:
 
 
 def _check_cells(part: PartMesh, name: str) -> None:
+    """Raise CaseError if a cell has no volume or is listed twice."""
     corners = part.points[part.cells][:, :, AXES[part.cell.dimension]]
     neighbours = np.arange(1, part.cell.dimension + 1) if part.cell.simplex else 2 ** np.arange(part.cell.dimension)
     vertices = [0] if part.cell.simplex else range(part.cell.vertices)
@@ -125,14 +134,15 @@ def _check_cells(part: PartMesh, name: str) -> None:
         )
     _, first, counts = np.unique(np.sort(part.cells, axis=1), axis=0, return_index=True, return_counts=True)
     if (counts > 1).any():
-        twins = (np.sort(part.cells, axis=1) == np.sort(part.cells[first[counts.argmax()]])).all(axis=1)
-        owners = " and ".join(repr(part.bodies[body]) for body in part.cell_bodies[twins])
+        duplicates = (np.sort(part.cells, axis=1) == np.sort(part.cells[first[counts.argmax()]])).all(axis=1)
+        owners = " and ".join(repr(part.bodies[body]) for body in part.cell_bodies[duplicates])
         raise CaseError(
             f"geometry.file: in {name}, the physical groups {owners} overlap. Each cell belongs to one body."
         )
 
 
 def _box_surfaces(part: PartMesh) -> dict[str, Indices]:
+    """Name the whole surface, and its facets on each face of the bounding box, for a file that names none."""
     facets, ends = part.exterior_facets(), np.array([part.points.min(axis=0), part.points.max(axis=0)])
     corners: Array = part.points[part.facet_nodes(facets)]
     flat = {
@@ -144,4 +154,5 @@ def _box_surfaces(part: PartMesh) -> dict[str, Indices]:
 
 
 def _off_axis(part: PartMesh) -> PartMesh:
+    """Drop the facets on the axis from all surfaces."""
     return replace(part, surfaces={name: f[part.facet_centres(f)[:, 0] > 0] for name, f in part.surfaces.items()})

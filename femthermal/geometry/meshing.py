@@ -1,4 +1,4 @@
-"""From a case's geometry to its mesh."""
+"""The choice of the mesher for a case's geometry."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -32,13 +32,13 @@ def mesh_part(spec: Spec, sizing: MeshSizing) -> PartMesh:
 def with_named_parts(spec: Spec, part: PartMesh) -> PartMesh:
     """Double the nodes at the case's contacts, and check that its contacts and surfaces exist."""
     part = part.with_contacts(frozenset(contact.between) for contact in spec.contacts.values())
-    if mistakes := list(_misfits(spec, part)):
+    if mistakes := list(_missing_parts(spec, part)):
         raise CaseError(*mistakes)
     return part
 
 
-def _misfits(spec: Spec, part: PartMesh) -> Iterator[str]:
-    """What the case names, but the mesh turns out not to have."""
+def _missing_parts(spec: Spec, part: PartMesh) -> Iterator[str]:
+    """Yield an error for each contact or surface that the case names but the mesh does not have."""
     for name, contact in spec.contacts.items():
         if not len(part.joints[frozenset(contact.between)]):
             yield (

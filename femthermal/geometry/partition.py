@@ -1,18 +1,20 @@
-"""Which rank gets which cells."""
+"""The partition of a layered mesh among the ranks."""
 
 import numpy as np
 
 from femthermal.arrays import Indices
 from femthermal.geometry.part import PartMesh
 
-MOST_STRIPS = 16
+# Both were chosen by judgement. The speed on several ranks depends on them.
+MOST_STRIPS = 16  # ranks; more are left to DOLFINx's graph partitioner
 _THINNEST_STRIP = 4  # cells
 
 
 def strips(part: PartMesh, ranks: int, busy_length: float) -> Indices:
-    """Upright strips across x. They leave each column of thin cells whole, so iterations do not grow with the ranks.
+    """Return the rank of each cell, in upright strips across x.
 
-    Where only `busy_length` around a moving beam is at work at a time, the strips are narrow and dealt out in turn.
+    Strips leave each column of thin cells whole, so iterations do not grow with the ranks. Where only `busy_length`,
+    in m, around a moving beam is at work at a time, they are narrow and dealt out in turn.
     """
     x = part.points[:, 0 if part.cell.dimension > 1 else 2][part.cells].mean(axis=1)
     order = np.argsort(x, kind="stable")

@@ -1,4 +1,4 @@
-"""Follows rays from surface nodes through their body, cell by cell."""
+"""Ray traversal: rays are followed from surface nodes through their body, cell by cell."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,18 @@ from femthermal.geometry.cells import AXES
 from femthermal.geometry.locating import shape_weights
 from femthermal.geometry.part import PartMesh
 
+# These were chosen by judgement.
+_OFFSET = 1e-6  # of the way across the first cell, by which a ray starts beside its node
+_LEAST_WEIGHT = 1e-4  # well above the offset, so that a ray along an edge heats only that edge's nodes
+_MOST_CELLS = 100_000  # along one ray
+
 
 @dataclass(frozen=True)
 class RaySegments:
-    """Entries sorted by ray. Each gives a node a `weight` of what is absorbed from `near` to `far` along its ray."""
+    """The stretches of rays that belong to each node, as entries that are sorted by ray.
+
+    Each entry gives a node a weight of what is absorbed from `near` to `far` along its ray, in m.
+    """
 
     rays: Indices
     nodes: Indices
@@ -20,28 +28,31 @@ class RaySegments:
     near: Array
     far: Array
     behind: Mask
-    """The entry is on the face of the next body, and takes what gets as far as `near`."""
+    """Whether the entry is on the face of the next body, where it takes all that gets as far as `near`."""
     lengths: Array
-    """Of each ray, within its body."""
+    """The length of each ray within its body, in m."""
     backed: Mask
     """Whether each ray ends on another body."""
 
 
 def trace_rays(part: PartMesh, starts: Indices, bodies: Indices, directions: Array) -> RaySegments:
-    """In each cell that a ray crosses, half its length goes to the nodes where it enters, half to where it leaves."""
+    """Follow a ray from each of the nodes `starts` along its unit direction, (ray, 3), to the end of its body.
+
+    In each cell that a ray crosses, half its length goes to the nodes where it enters, and half to where it leaves.
+    """
     across = part.facets_across()
     per_cell = len(part.cell.facets)
     cells, origins = _first_cells(part, starts, bodies, directions)
     rays, travelled = np.arange(len(starts)), np.zeros(len(starts))
     lengths, backed = np.zeros(len(starts)), np.zeros(len(starts), bool)
-    parts: list[tuple[Array, ...]] = []
+    entries: list[tuple[Array, ...]] = []
 
-    def deposit(rays: Indices, cells: Indices, at: Array, near: Array, far: Array, behind: bool) -> None:
+    def record(rays: Indices, cells: Indices, at: Array, near: Array, far: Array, behind: bool) -> None:
         weights = np.maximum(shape_weights(part, cells, origins[rays] + at[:, None] * directions[rays]), 0)
-        weights = np.where(weights > 1e-4, weights, 0)
+        weights = np.where(weights > _LEAST_WEIGHT, weights, 0)
         row, vertex = np.nonzero(weights)
         shares = weights[row, vertex] / weights.sum(axis=1)[row]
-        parts.append(
+        entries.append(
             (
                 rays[row],
                 part.cells[cells[row], vertex],
@@ -52,30 +63,30 @@ def trace_rays(part: PartMesh, starts: Indices, bodies: Indices, directions: Arr
             )
         )
 
-    for _ in range(100_000):
+    for _ in range(_MOST_CELLS):
         if not len(rays):
             break
         exits, facets = _exits(part, cells, origins[rays], directions[rays])
         exits = np.maximum(exits, travelled)
         middles = (travelled + exits) / 2
-        deposit(rays, cells, travelled, travelled, middles, False)
-        deposit(rays, cells, exits, middles, exits, False)
+        record(rays, cells, travelled, travelled, middles, False)
+        record(rays, cells, exits, middles, exits, False)
         following = across[cells * per_cell + facets]
         beyond = following // per_cell
         onward = (following >= 0) & (part.cell_bodies[beyond] == bodies[rays])
         stopped = (following >= 0) & ~onward
-        deposit(rays[stopped], beyond[stopped], exits[stopped], exits[stopped], exits[stopped], True)
+        record(rays[stopped], beyond[stopped], exits[stopped], exits[stopped], exits[stopped], True)
         lengths[rays], backed[rays[stopped]] = exits, True
         rays, cells, travelled = rays[onward], beyond[onward], exits[onward]
 
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    columns = [np.concatenate(column) for column in zip(*entries, strict=True)]
     order = np.argsort(columns[0], kind="stable")
     ray, node, weight, near, far, behind = (column[order] for column in columns)
     return RaySegments(ray, node, weight, near, far, behind, lengths, backed)
 
 
 def _first_cells(part: PartMesh, starts: Indices, bodies: Indices, directions: Array) -> tuple[Indices, Array]:
-    """For each ray, the cell at its node that it goes furthest in, and an origin just inside that cell.
+    """Return for each ray the cell at its node that it goes furthest in, and an origin just inside that cell.
 
     The origin is off the node so that the ray does not run exactly along the mesh's edges.
     """
@@ -91,14 +102,14 @@ def _first_cells(part: PartMesh, starts: Indices, bodies: Indices, directions: A
     inside = np.einsum("cvx,v->cx", part.points[part.cells[cells]], uneven / uneven.sum())
     origins = part.points[starts[rays]]
     sideways = inside - origins - ((inside - origins) * directions[rays]).sum(axis=1, keepdims=True) * directions[rays]
-    origins = origins + 1e-6 * sideways
+    origins = origins + _OFFSET * sideways
     order = np.lexsort([-_exits(part, cells, origins, directions[rays])[0], rays])
     best = order[np.unique(rays[order], return_index=True)[1]]
     return cells[best], origins[best]
 
 
 def _exits(part: PartMesh, cells: Indices, origins: Array, directions: Array) -> tuple[Array, Indices]:
-    """How far along each ray its cell ends, and through which facet."""
+    """Return how far from its origin each ray leaves its cell, in m, and the index of that facet in the cell."""
     vertices = part.points[part.cells[cells]]
     corners = vertices[:, np.array(part.cell.facets)]
     centres = corners.mean(axis=2)

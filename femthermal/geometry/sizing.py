@@ -11,7 +11,7 @@ class Spot:
 
     surface: str
     lines: Array
-    """(line, end, xyz): where its centre goes. A spot that stays put has a line of no length."""
+    """The lines that its centre follows, (line, end, 3) in m. A spot that stays put has a line of no length."""
     radius: float
     along: float
     """The cell size in the direction of travel."""
@@ -24,7 +24,7 @@ class Spot:
 
 @dataclass(frozen=True)
 class RefinementBand:
-    """A span of depth, radius, x or y in which some curve needs cells of this size."""
+    """A span of depth, radius, x or y in which a curve, a term or a detector needs cells of this size, in m."""
 
     argument: str
     low: float
@@ -34,13 +34,16 @@ class RefinementBand:
 
 @dataclass(frozen=True)
 class MeshSizing:
+    """The cell sizes that a case needs, in m, and how fast cells may grow away from there."""
+
     growth: float
     """How much larger cells may get, per unit of distance from where they must be small."""
     first_cell_heights: dict[str, dict[str, float]]
-    """By surface and body: the thickness of the first cell, on the surfaces that drive the field."""
+    """The height of the first cell on the surfaces that drive the field, by surface and body."""
     interface_cell_heights: dict[str, float]
-    """By body: the same at its interfaces, where bodies start at different temperatures."""
+    """The height of the first cell at interfaces, by body. It is empty unless something drives the field there."""
     diffusivities: dict[str, float]
+    """The least diffusivity of each body in m^2/s, or 1 for all where no heat is stored."""
     reach: float
     """How far heat travels during the study. Beyond that, cells grow fast."""
     spots: list[Spot] = field(default_factory=list)
@@ -48,8 +51,8 @@ class MeshSizing:
     fixed_points: list[tuple[float, float, float]] = field(default_factory=list)
     """Points that mesh lines should pass through."""
     most_nodes: float = float("inf")
-    """What the memory can hold."""
+    """The number of nodes that the memory can hold."""
     heated_all_over: frozenset[str] = frozenset()
-    """Those surfaces with skins that need them beyond their spots."""
+    """The surfaces that need their first cell height everywhere, and not only under their spots."""
     splits: int = 0
     """How often to halve the cells of a mesh that the user made."""

@@ -10,9 +10,9 @@ from femthermal.geometry.part import PartMesh
 
 @dataclass(frozen=True)
 class Surface:
-    """One patch for each corner of each facet: a point, half an edge, or a quadrilateral.
+    """A surface as one patch for each corner of each facet: a point, half an edge, or a quadrilateral.
 
-    Nodes have their numbers in the whole mesh, and every rank holds the whole surface.
+    Each array has one row for each patch. Nodes go by their input indices, and every rank holds the whole surface.
     """
 
     facets: Indices
@@ -20,15 +20,16 @@ class Surface:
     next_nodes: Indices
     """The next corner around the facet, anticlockwise seen from outside."""
     corners: Array
-    """Of each patch, starting at its node."""
+    """The corners of each patch, starting at its node, (patch, corner, 3) in m."""
     areas: Array
-    """m^2; per m in a plane model, and 1 in 1D."""
+    """The area of each patch in m^2. It is per m of depth in a planar model, and 1 in 1D."""
     normals: Array
-    """Out of the body."""
+    """The outward unit normal of each patch, (patch, 3)."""
     bodies: Indices
 
     @classmethod
     def of(cls, part: PartMesh, facets: Indices, axisymmetric: bool) -> "Surface":
+        """Cut these facets into patches, which are the boundary faces of the dual cells."""
         nodes = part.facet_nodes(facets)
         count = nodes.shape[1]
         outwards = part.facet_centres(facets) - part.points[part.cells[part.facet_cells(facets)]].mean(axis=1)
@@ -36,8 +37,8 @@ class Surface:
         if count > 1 and len(facets):
             backwards = np.einsum("ij,ij->i", _vector_areas(vertices), outwards) < 0
             nodes[backwards], vertices[backwards] = nodes[backwards, ::-1], vertices[backwards, ::-1]
-        reach = _ring_shares(vertices) if axisymmetric and part.cell.simplex else 0.5
-        middles = (1 - reach) * vertices + reach * np.roll(vertices, -1, axis=1)
+        share = _ring_shares(vertices) if axisymmetric and part.cell.simplex else 0.5
+        middles = (1 - share) * vertices + share * np.roll(vertices, -1, axis=1)
         centres = np.broadcast_to(vertices.mean(axis=1, keepdims=True), vertices.shape)
         outline = [vertices, middles, centres, np.roll(middles, 1, axis=1)][: count if count < 3 else 4]
         corners = np.stack(outline, axis=2).reshape(-1, len(outline), 3)
@@ -45,7 +46,7 @@ class Surface:
         if count == 1:
             vectors = np.sign(outwards)
         elif count == 2:
-            vectors = (np.repeat(_vector_areas(vertices)[:, None], 2, axis=1) * reach).reshape(-1, 3)
+            vectors = (np.repeat(_vector_areas(vertices)[:, None], 2, axis=1) * share).reshape(-1, 3)
         else:
             vectors = _vector_areas(corners)
         areas = np.linalg.norm(vectors, axis=1)
@@ -61,6 +62,7 @@ class Surface:
 
     @classmethod
     def union(cls, surfaces: list["Surface"]) -> "Surface":
+        """Join surfaces, counting a patch that several of them have only once."""
         joined = cls(*(np.concatenate([getattr(s, field.name) for s in surfaces]) for field in fields(cls)))
         return joined[np.unique(np.stack([joined.facets, joined.nodes]), axis=1, return_index=True)[1]]
 
@@ -69,7 +71,7 @@ class Surface:
 
     @property
     def points(self) -> Array:
-        """Where each patch's node is."""
+        """The coordinates of each patch's node, (patch, 3) in m."""
         return self.corners[:, 0]
 
     @property
@@ -77,9 +79,9 @@ class Surface:
         return self.corners.mean(axis=1)
 
     def by_node(self) -> tuple[Indices, Indices]:
-        """One patch for each distinct node; and for every patch, the place of its node among those."""
-        _, first, place = np.unique(self.nodes, return_index=True, return_inverse=True)
-        return first, place
+        """Return one patch for each distinct node, and for every patch the index of its node among those."""
+        _, first, index = np.unique(self.nodes, return_index=True, return_inverse=True)
+        return first, index
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,7 @@ class Joint:
 
     @classmethod
     def of(cls, part: PartMesh, pairs: Indices, axisymmetric: bool) -> "Joint":
+        """Match the nodes of these pairs of facets, (pair, 2), by their coordinates."""
         surface = Surface.of(part, pairs[:, 0], axisymmetric)
         candidates = np.repeat(part.facet_nodes(pairs[:, 1]), len(part.cell.facets[0]), axis=0)
         distances = np.linalg.norm(part.points[candidates] - surface.points[:, None], axis=2)
@@ -98,7 +101,7 @@ class Joint:
 
 
 def _ring_shares(ends: Array) -> Array:
-    """How much of an edge each end takes, so that its ring has the area that its shape function weighs.
+    """Return the share of an edge that each end takes, so that its ring has the area that its shape function weighs.
 
     Triangles conduct as Galerkin's method has it. With half of each edge, the node on the axis would be too cold.
     """
@@ -108,6 +111,7 @@ def _ring_shares(ends: Array) -> Array:
 
 
 def _vector_areas(polygons: Array) -> Array:
+    """Return each polygon's area times its normal, (polygon, 3). A segment counts as 1 m deep along y."""
     if polygons.shape[1] == 2:
         return np.cross(polygons[:, 1] - polygons[:, 0], [0.0, 1.0, 0.0])
     relative = polygons - polygons[:, :1]

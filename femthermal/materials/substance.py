@@ -12,19 +12,21 @@ from femthermal.case.schema.materials import PROPERTIES, Material
 from femthermal.case.spec import Spec
 
 # Steady studies store no heat, so any capacity will do for a material that has none.
-_STAND_IN_CAPACITY = 1e6
+_STAND_IN_CAPACITY = 1e6  # J/(m^3 K)
 
 
 @dataclass(frozen=True)
 class Properties:
+    """A substance's properties, each in the shape of the temperatures at which it was evaluated."""
+
     conductivity: Array
-    """W/(m K)"""
+    """The conductivity in W/(m K)."""
     dense_conductivity: Array
-    """The same without pores."""
+    """The conductivity without pores, in W/(m K)."""
     capacity: Array
-    """J/(m^3 K), without latent heat."""
+    """The heat capacity per volume in J/(m^3 K), without latent heat."""
     latent_heats: list[Array]
-    """J/m^3 for each component, per unit of its liquid fraction."""
+    """The latent heat of each component, in J per m^3 of the substance."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,16 @@ class Substance:
 
     @property
     def intervals(self) -> list[tuple[Any, Any] | None]:
-        """Solidus and liquidus of each component."""
-        return [part.melting.interval if part.melting else None for part in self.components.values()]
+        """The solidus and the liquidus of each component in K, or None for one that does not melt."""
+        return [component.melting.interval if component.melting else None for component in self.components.values()]
 
     @property
     def melts(self) -> bool:
         return any(self.intervals)
 
     def curves(self) -> list[Curve]:
-        """All that vary with temperature."""
-        values = [getattr(part, name) for part in self.components.values() for name in PROPERTIES]
+        """List the properties that vary with temperature."""
+        values = [getattr(component, name) for component in self.components.values() for name in PROPERTIES]
         values = [
             v for value in values for v in ((value.solid, value.liquid) if isinstance(value, Phases) else (value,))
         ]
@@ -65,14 +67,21 @@ class Substance:
         return [value for value in values if isinstance(value, Curve) and "temperature" in value.over]
 
     def properties(self, temperature: Array, liquid: list[Array]) -> Properties:
-        """Given each component's liquid fraction. Variation with depth is left to `depth_scales`."""
-        parts = list(zip(self.components.values(), liquid, strict=True))
+        """Evaluate the properties at temperatures in K, given each component's liquid fraction.
 
-        def product(factors: dict[str, int], part: Material, fraction: Array) -> Array:
-            values = (_blended(getattr(part, name), temperature, fraction) ** power for name, power in factors.items())
+        Variation with depth is left to `depth_scales`.
+        """
+        states = list(zip(self.components.values(), liquid, strict=True))
+
+        def product(factors: dict[str, int], component: Material, fraction: Array) -> Array:
+            values = (
+                _blended(getattr(component, name), temperature, fraction) ** power for name, power in factors.items()
+            )
             return prod(values, start=np.ones(temperature.shape))
 
-        densities = [product({"density": 1} if part.density is not None else {}, part, g) for part, g in parts]
+        densities = [
+            product({"density": 1} if component.density is not None else {}, component, g) for component, g in states
+        ]
         volumes = [e / rho for e, rho in zip(self.fractions, densities, strict=True)]
         if self.material.mixture_density == "arithmetic":
             metal_density = sum(e * rho for e, rho in zip(self.fractions, densities, strict=True))
@@ -80,13 +89,15 @@ class Substance:
             metal_density = 1 / sum(volumes)
         density = (1 - self.material.porosity) * metal_density
         conductivity = capacity = np.zeros(temperature.shape)
-        for (part, g), volume in zip(parts, volumes, strict=True):
-            conductivity = conductivity + volume / sum(volumes) * product(part.conductivity_factors, part, g)
-            per_volume = product(part.capacity_factors, part, g) if part.stores_heat else _STAND_IN_CAPACITY
+        for (component, g), volume in zip(states, volumes, strict=True):
+            conductivity = conductivity + volume / sum(volumes) * product(component.conductivity_factors, component, g)
+            per_volume = (
+                product(component.capacity_factors, component, g) if component.stores_heat else _STAND_IN_CAPACITY
+            )
             capacity = capacity + density * volume * per_volume
         latent = [
-            density * e * (part.melting.latent_heat if part.melting else 0.0)
-            for (part, _), e in zip(parts, self.fractions, strict=True)
+            density * e * (component.melting.latent_heat if component.melting else 0.0)
+            for (component, _), e in zip(states, self.fractions, strict=True)
         ]
         porous = conductivity
         if self.material.gas_conductivity is not None:
@@ -95,7 +106,7 @@ class Substance:
         return Properties(porous, conductivity, capacity, latent)
 
     def liquid_fractions(self, temperature: Array, after_jump: Any = False) -> list[Array]:
-        """Of each component. At a sharp melting point it is 1 only where `after_jump`."""
+        """Return the liquid fraction of each component. At a sharp melting point it is 1 only where `after_jump`."""
         fractions = []
         for interval in self.intervals:
             solidus, liquidus = interval or (np.inf, np.inf)
@@ -110,12 +121,12 @@ class Substance:
         return fractions
 
     def depth_scales(self, depth: Array) -> tuple[Any, Any]:
-        """The factors on conductivity and on enthalpy at these depths; None for one that does not vary."""
+        """Return the factors on conductivity and on enthalpy at depths in m, or None for one that does not vary."""
 
         def scale(factors: dict[str, int]) -> Any:
-            graded = {name: power for name, power in factors.items() if varies(getattr(self.material, name), "depth")}
-            values = (getattr(self.material, name)({"depth": depth}) ** power for name, power in graded.items())
-            return prod(values) if graded else None
+            by_depth = {name: power for name, power in factors.items() if varies(getattr(self.material, name), "depth")}
+            values = (getattr(self.material, name)({"depth": depth}) ** power for name, power in by_depth.items())
+            return prod(values) if by_depth else None
 
         if self.material.mixture is not None:
             return None, None
@@ -125,7 +136,7 @@ class Substance:
         return conductivity, scale(self.material.capacity_factors)
 
     def typical(self, temperatures: Array, depths: Array) -> tuple[Array, Array]:
-        """Conductivity and diffusivity over these temperatures and depths, to size a mesh by."""
+        """Sample the conductivity and the diffusivity over these temperatures and depths, to size a mesh by."""
         at = self.properties(temperatures, self.liquid_fractions(temperatures))
         conductivity, capacity = (1.0 if s is None else s[:, None] for s in self.depth_scales(depths))
         return np.ravel(at.conductivity * conductivity), np.ravel(
@@ -134,6 +145,7 @@ class Substance:
 
 
 def _blended(value: Any, temperature: Array, liquid: Array) -> Any:
+    """Evaluate a property, linear in the liquid fraction between its phases. One that varies with depth gives 1."""
     where = {"temperature": temperature}
     if isinstance(value, Phases):
         return (1 - liquid) * evaluate(value.solid, where) + liquid * evaluate(value.liquid, where)

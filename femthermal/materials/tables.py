@@ -1,7 +1,7 @@
 """Temperature, enthalpy and Kirchhoff potential of every body, tabulated against each other.
 
 All bodies share one sequence of segments, so that a node between two of them has one temperature.
-Within a segment each quantity (a "channel") is a quadratic in a position from 0 to 1: exact for
+Within a segment each quantity is a quadratic in a local coordinate xi from 0 to 1: exact for
 properties that are linear in T. Melting at one temperature is a segment along which T stands still.
 """
 
@@ -19,6 +19,9 @@ from femthermal.materials.substance import Substance
 
 TEMPERATURE = 0
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+
+# These were chosen by judgement. They set how closely the tables follow properties that are not linear in T.
+_STEEPEST_RATE = 0.95  # a rate changes by at most this share of its mean to each side, so that it stays positive
 _LONGEST_SEGMENT = 40.0  # K; products of curves are not linear between their knots
 _PIECES_WHILE_MELTING = 8
 _FORMULA_TOLERANCE = 2e-4
@@ -26,10 +29,12 @@ _FORMULA_TOLERANCE = 2e-4
 
 @dataclass(frozen=True)
 class BodyQuantities:
+    """The indices in the tables of one body's quantities."""
+
     enthalpy: int
-    """J/m^3"""
+    """The enthalpy per volume, in J/m^3."""
     potentials: tuple[int, ...]
-    """The integral of k dT, W/m: one, or one for each of x, y and z."""
+    """The Kirchhoff potential, the integral of k dT in W/m: one, or one for each of x, y and z."""
     dense_gain: int
     """What the potential gains if the pores close."""
     liquid_fraction: int
@@ -39,31 +44,35 @@ class BodyQuantities:
 
 @dataclass(frozen=True)
 class Tables:
+    """Piecewise quadratics for the temperature and for the quantities of each body."""
+
     coefficients: Array
-    """By channel, segment and power of the position. The outer segments run on without end."""
+    """The coefficients, (quantity, segment, power of xi). The outer segments run on without end."""
     bodies: tuple[BodyQuantities, ...]
 
     def at(self, quantity: Any, segment: Indices, xi: Array) -> Array:
+        """Evaluate a quantity at the local coordinates `xi` of these segments."""
         c = self.coefficients[quantity, segment]
         return c[..., 0] + xi * (c[..., 1] + xi * c[..., 2])
 
     def rate(self, quantity: Any, segment: Indices, xi: Array) -> Array:
-        """The derivative by the position."""
+        """Evaluate a quantity's derivative with respect to xi."""
         c = self.coefficients[quantity, segment]
         return c[..., 1] + 2 * xi * c[..., 2]
 
     def first_molten_segment(self, body: int) -> int:
+        """Return the segment in which a body starts to melt, or 0 if it never does."""
         return int(np.argmax(self.coefficients[self.bodies[body].progress, :, 0] >= 0))
 
     def locate(self, temperature: Array) -> tuple[Indices, Array]:
-        """Segment and position. At a sharp melting point, the solid's."""
+        """Return the segment and xi of each temperature in K. At a sharp melting point they are the solid's."""
         start, span, _ = self.coefficients[TEMPERATURE].T
         segment = np.searchsorted(start[1:].real, np.real(temperature), side="left")
         return segment, (temperature - start[segment]) / span[segment]
 
 
 def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
-    """Parameters may be complex; the segments depend only on their real parts."""
+    """Tabulate one substance for each body. Parameters may be complex; the segments depend only on their real parts."""
     knots, after_jump = _knots(substances)
     kept = np.flatnonzero((np.diff(knots).real > 0) | latent_heat)
     start, span = knots[kept], np.diff(knots)[kept]
@@ -75,12 +84,14 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
         return len(quantities) - 1
 
     def integral(rates: Array) -> Array:
+        """Integrate rates at two Gauss points, (segment, 2), into quadratics that start from room temperature."""
         mean = rates.mean(axis=1)
-        bend = complex_step.clip((rates[:, 1] - rates[:, 0]) * np.sqrt(3) / 2, -0.95 * mean, 0.95 * mean)
-        bend = np.where(np.abs(bend.real) > 1e-14 * mean.real, bend, bend - bend.real)
-        bend[[0, -1]] = 0
+        limit = _STEEPEST_RATE * mean
+        quadratic = complex_step.clip((rates[:, 1] - rates[:, 0]) * np.sqrt(3) / 2, -limit, limit)
+        quadratic = np.where(np.abs(quadratic.real) > 1e-14 * mean.real, quadratic, quadratic - quadratic.real)
+        quadratic[[0, -1]] = 0
         values = np.concatenate([[0], np.cumsum(mean)[:-1]])
-        return np.stack([values - values[reference], mean - bend, bend], axis=1)
+        return np.stack([values - values[reference], mean - quadratic, quadratic], axis=1)
 
     bodies = []
     for substance in substances:
@@ -111,6 +122,7 @@ def _by_mass(substance: Substance, parts: list[Array]) -> Any:
 
 
 def _progress(enthalpy: Array, liquid_rise: Array) -> Array:
+    """Scale the enthalpy to run from 0 to 1 over the melting range."""
     melting = np.flatnonzero(liquid_rise > 0)
     if not len(melting):
         return np.zeros(enthalpy.shape) - [1, 0, 0]
@@ -119,20 +131,20 @@ def _progress(enthalpy: Array, liquid_rise: Array) -> Array:
 
 
 def _knots(substances: list[Substance]) -> tuple[Array, Array]:
-    """Temperatures in order, with each sharp melting point twice; and which ones are the second of such a pair."""
+    """Return the segments' ends in K, with each sharp melting point twice, and which are the second of such a pair."""
     intervals = [interval for substance in substances for interval in substance.intervals if interval]
     curves = [curve for substance in substances for curve in substance.curves()]
-    bends = np.unique(np.concatenate([[], *map(_bends, curves)]))
+    kinks = np.unique(np.concatenate([[], *map(_kinks, curves)]))
     # Melting temperatures come first and so win ties: they may carry a complex step.
     ends = sorted((end for interval in intervals for end in interval), key=lambda end: -abs(np.imag(end)))
-    anchors = np.concatenate([ends, bends, [0.0, ROOM_TEMPERATURE]])
+    anchors = np.concatenate([ends, kinks, [0.0, ROOM_TEMPERATURE]])
     anchors = anchors[np.unique(anchors.real, return_index=True)[1]]
     anchors = np.concatenate([[anchors[0] - 1], anchors, [anchors[-1] + 1]])
 
     low, width = anchors.real[:-1], np.diff(anchors.real)
     pieces = np.ones(len(low), int)
-    if len(bends):
-        pieces = np.where((low >= bends[0]) & (low < bends[-1]), np.ceil(width / _LONGEST_SEGMENT), 1).astype(int)
+    if len(kinks):
+        pieces = np.where((low >= kinks[0]) & (low < kinks[-1]), np.ceil(width / _LONGEST_SEGMENT), 1).astype(int)
     for solidus, liquidus in np.real(intervals):
         within = (low >= solidus) & (low < liquidus)
         share = np.ceil(_PIECES_WHILE_MELTING * width[within] / (liquidus - solidus) - 1e-3)
@@ -146,14 +158,15 @@ def _knots(substances: list[Substance]) -> tuple[Array, Array]:
     return knots, np.append(False, np.diff(knots.real) == 0)
 
 
-def _bends(curve: Curve) -> Array:
+def _kinks(curve: Curve) -> Array:
+    """Return the temperatures in K between which a curve counts as linear."""
     if isinstance(curve, Formula):
-        return _formula_bends(curve)
+        return _formula_kinks(curve)
     return curve.samples("temperature", -np.inf, np.inf)[1:-1]
 
 
 @lru_cache(maxsize=256)
-def _formula_bends(curve: Formula) -> Array:
+def _formula_kinks(curve: Formula) -> Array:
     kelvin = curve.samples("temperature", *curve.limits)
     values = curve({"temperature": kelvin})
     return kelvin[polyline_corners(kelvin, values, _FORMULA_TOLERANCE * np.abs(values))]

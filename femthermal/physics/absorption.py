@@ -23,16 +23,17 @@ def transmittance(source: SurfaceSource, depth: Array) -> Array:
 
 @dataclass(frozen=True)
 class AbsorptionWeights:
-    """A sparse matrix by rows: for each lit node, the owned nodes that absorb its light, with their fractions."""
+    """A matrix in CSR form: for each lit node, the owned nodes that absorb its light, with their fractions."""
 
     starts: Indices
     nodes: Indices
     fractions: Array
     escaping: Array
-    """For each lit node, the fraction that leaves the part on the far side."""
+    """The fraction of each lit node's light that leaves the part on the far side."""
 
     @classmethod
     def at_surface(cls, mesh: DistributedMesh, lighting: Lighting) -> "AbsorptionWeights":
+        """Give all the light at each lit node to that node itself."""
         nodes = mesh.owned_index(lighting.input_indices)
         owned = nodes >= 0
         return cls(np.append(0, np.cumsum(owned)), nodes[owned], np.ones(owned.sum()), np.zeros(len(nodes)))

@@ -12,14 +12,17 @@ from femthermal.materials.tables import Tables
 
 @dataclass(frozen=True)
 class Coupling:
-    """The heat, in W, that leaves each owned node is `matrix` times the values of a channel of the tables."""
+    """A linear heat flow: the heat in W that leaves each owned node is `matrix` times a quantity of the tables."""
 
     matrix: sparse.csr_array
     quantity: int
 
 
 def conduction(mesh: DistributedMesh, substances: list[Substance], tables: Tables) -> list[Coupling]:
-    """div(k grad T) = div(grad U), with the Kirchhoff potential U: the matrices never change with temperature."""
+    """Assemble div(k grad T) = div(grad U) for each body.
+
+    With the Kirchhoff potential U, the matrices never change with temperature.
+    """
     couplings = []
     for body, (substance, quantities) in enumerate(zip(substances, tables.bodies, strict=True)):
         scale, potentials = substance.depth_scales(mesh.cell_depths)[0], quantities.potentials

@@ -1,4 +1,4 @@
-"""A surface as parallel light sees it, and the share of a beam that each of its nodes catches."""
+"""A surface as parallel light sees it, and the share of a beam that each of its nodes intercepts."""
 
 from typing import Any
 
@@ -12,9 +12,16 @@ from femthermal.geometry.shadows import unshaded
 from femthermal.physics.paths import Pose
 from femthermal.physics.profiles import Profile, Round
 
+_WIDEST_SAMPLING = 0.75
+"""The widest spacing of nodes that may sample a profile, over its `feature`. It was chosen by judgement."""
+
 
 class Lighting:
-    """The lit patches of a whole surface, projected across the light. Without a direction, all of it."""
+    """The lit patches of a whole surface, projected across the light. Without a direction, all patches are lit.
+
+    `input_indices`, `points`, `bodies` and the projected `areas`, in m^2, have one row for each lit node.
+    `patch_nodes` gives each patch's index among those nodes.
+    """
 
     def __init__(self, mesh: DistributedMesh, name: str, direction: Vector | None) -> None:
         surface = mesh.whole.surfaces[name]
@@ -40,11 +47,12 @@ class Lighting:
             self._project()
 
     def _project(self) -> None:
-        self._corners, self._nodes = self._pieces @ self.axes.T, self.points @ self.axes.T
+        """Project the patches and the nodes on to the plane across the light, and index them for searches."""
+        self._corners, self._projected_nodes = self._pieces @ self.axes.T, self.points @ self.axes.T
         self._patch_index = _BoxIndex(self._corners.min(axis=1), self._corners.max(axis=1))
-        self._node_index = _BoxIndex(self._nodes, self._nodes)
+        self._node_index = _BoxIndex(self._projected_nodes, self._projected_nodes)
         self.spacing = np.zeros(len(self.input_indices))
-        """The size of the largest facet at each node."""
+        """The projected size of the largest facet at each lit node, in m."""
         whole = self.patches.corners @ self.axes.T
         edges = np.linalg.norm(whole - np.roll(whole, 1, axis=1), axis=2)
         np.maximum.at(self.spacing, self.patch_nodes, 2 * edges.max(axis=1))
@@ -52,23 +60,28 @@ class Lighting:
             self._outline = self._outline_edges()
 
     def _outline_edges(self) -> Array:
-        """The patch edges that no other patch shares, as (edge, end, coordinate)."""
+        """Return the patch edges that no other patch shares, as (edge, end, coordinate)."""
         edges = np.stack([self._corners, np.roll(self._corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
+        # Each end is hashed. An edge is shared if another one has the same ends the other way round.
         grid = np.rint((edges - edges.min()) / (1e-10 * np.ptp(edges))).astype(np.uint64)
         labels = grid @ np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
         three = np.uint64(3)
         return edges[~np.isin(labels[:, 0] * three + labels[:, 1], labels[:, 1] * three + labels[:, 0])]
 
     def resolves(self, profile: Profile, centres: Array) -> bool:
-        """Whether nodes are close enough to sample this profile, wherever it goes."""
+        """Tell whether the nodes are close enough to sample a profile around each of these centres, (centre, 3)."""
         for centre in centres @ self.axes.T:
             near = self._patch_index.near(centre, np.real(profile.radius))
-            if self.spacing[self.patch_nodes[near]].max(initial=0) > 0.75 * np.real(profile.feature):
+            if self.spacing[self.patch_nodes[near]].max(initial=0) > _WIDEST_SAMPLING * np.real(profile.feature):
                 return False
         return profile.smooth
 
     def intercept(self, profile: Profile, pose: Pose, sampled: bool) -> tuple[Indices, Array, Any]:
-        """Places among the lit nodes, their fractions of the beam's power, and the fraction that misses the part."""
+        """Return indices of lit nodes, their fractions of the beam's power, and the fraction that misses the part.
+
+        The profile is integrated over each patch, and a node is then listed once for each of its patches. If it is
+        `sampled`, it is evaluated at the nodes instead, and scaled to the power that lands on the surface.
+        """
         if self.model == "1d":
             return np.arange(len(self.areas)), profile.intensity(np.zeros(1), np.zeros(1)) * self.areas, 0.0
         centre, heading = self.axes @ pose.centre, self.axes @ pose.heading
@@ -89,12 +102,13 @@ class Lighting:
             landed = shares.sum()
         if sampled:
             lit_nodes = self._node_index.near(centre.real, reach)
-            shares = profile.intensity(*in_beam(self._nodes[lit_nodes])) * self.areas[lit_nodes]
+            shares = profile.intensity(*in_beam(self._projected_nodes[lit_nodes])) * self.areas[lit_nodes]
             shares = shares * (landed / shares.sum() if shares.sum().real > 0 else 0.0)
         whole = np.diff(profile.along_line(np.array([-2, 2]) * reach))[0] if self.model == "planar" else 1.0
         return lit_nodes, shares, 1 - self.symmetry_factor * landed / whole
 
     def _integrals(self, profile: Profile, u: Array, v: Array) -> Array:
+        """Integrate a profile over each patch, whose corners are at u and v, (patch, corner), in the beam's axes."""
         if self.model == "3d":
             return profile.edge_sums(u, v, np.roll(u, -1, axis=1), np.roll(v, -1, axis=1)).sum(axis=1)
         if self.model == "axisymmetric":
@@ -106,7 +120,7 @@ class Lighting:
 
 
 class _BoxIndex:
-    """Finds the boxes near a point without looking at all of them."""
+    """Boxes in a plane, sorted along the first axis so that a search need not look at all of them."""
 
     def __init__(self, low: Array, high: Array) -> None:
         self.order = np.argsort(low[:, 0], kind="stable")
@@ -114,6 +128,7 @@ class _BoxIndex:
         self.highest_so_far = np.maximum.accumulate(self.high[0])
 
     def near(self, centre: Array, reach: float) -> Indices:
+        """Return the boxes that overlap the square that extends by `reach` to each side of `centre`."""
         first = np.searchsorted(self.highest_so_far, centre[0] - reach)
         span = slice(first, np.searchsorted(self.low[0], centre[0] + reach, side="right"))
         low, high = self.low[:, span], self.high[:, span]

@@ -1,4 +1,4 @@
-"""Where a beam is, and when."""
+"""The routes of beams: where a beam is at each time."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Pose:
 
     centre: Array
     heading: Array
-    """The direction of travel; of the latest travel, while the beam rests."""
+    """The unit direction of travel. While the beam rests, it is that of the latest travel."""
     level: Any
     """The factor on the beam's power."""
 
@@ -30,7 +30,7 @@ class Route:
 
     legs: list[Leg]
     track: Leg | None = None
-    """In a frame that moves with the beam: the line along which that frame travels over the part."""
+    """The line along which the mesh travels over the part, if it is a frame that moves with the beam."""
 
     @classmethod
     def of(cls, beam: Beam, geometry: Geometry, file_legs: list[Leg] | None) -> "Route":
@@ -42,6 +42,7 @@ class Route:
 
     @classmethod
     def resting(cls, beam: Beam, geometry: Geometry, centre: Array) -> "Route":
+        """Make the route of a beam that stays at `centre` for ever."""
         return cls(_landed([Leg(centre, centre, np.inf, 1.0)], beam, geometry))
 
     @property
@@ -61,9 +62,10 @@ class Route:
 
     @cached_property
     def _headings(self) -> list[Array]:
+        """The unit direction of each leg. A pause keeps the one before it, or at the start takes the first."""
         moving = [(leg.end - leg.start) / leg.length if np.real(leg.length) > 0 else None for leg in self.legs]
-        heading = next((way for way in moving if way is not None), np.array([1.0, 0.0, 0.0]))
-        return [heading := heading if way is None else way for way in moving]
+        heading = next((direction for direction in moving if direction is not None), np.array([1.0, 0.0, 0.0]))
+        return [heading := heading if direction is None else direction for direction in moving]
 
     @property
     def rests(self) -> bool:

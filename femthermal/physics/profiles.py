@@ -17,25 +17,29 @@ from femthermal.case.curves import evaluate
 from femthermal.case.readers.intensity_maps import IntensityGrid
 from femthermal.case.schema.sources import Beam
 
+# These and the quadrature rules were chosen by judgement. They set how well each patch's share is integrated.
 _TAIL = 16.0  # profiles end where they have fallen by exp(-this)
+_TABLE_CELLS = 512
+_LONG_EDGE = 0.5  # of a profile's `feature`; an edge with a longer chord gets the finer rule
+_STAIRS = 16  # for each edge, over a measured profile
 
 
 def _gauss(points: int, pieces: int = 1) -> tuple[Array, Array]:
-    """On 0 to 1."""
+    """Return the points and the weights of a composite Gauss-Legendre rule on 0 to 1."""
     x, weights = np.polynomial.legendre.leggauss(points)
     return ((np.arange(pieces)[:, None] + (x + 1) / 2) / pieces).ravel(), np.tile(weights / (2 * pieces), pieces)
 
 
-_SHORT, _LONG, _CELL = _gauss(4), _gauss(8, 6), _gauss(3)
+_SHORT_EDGE_RULE, _LONG_EDGE_RULE, _TABLE_RULE = _gauss(4), _gauss(8, 6), _gauss(3)
 
 
-class _Running:
-    """The integral of a function from 0, tabulated up to `end` and constant beyond."""
+class _Antiderivative:
+    """The integral of a function from 0, as a cubic Hermite spline up to `end` and constant beyond."""
 
-    def __init__(self, function: Callable[[Array], Array], end: Any, cells: int = 512) -> None:
+    def __init__(self, function: Callable[[Array], Array], end: Any, cells: int = _TABLE_CELLS) -> None:
         self.width, self.cells = end / cells, cells
         starts = np.arange(cells + 1) * self.width
-        parts = function(starts[:-1, None] + self.width * _CELL[0]) @ _CELL[1] * self.width
+        parts = function(starts[:-1, None] + self.width * _TABLE_RULE[0]) @ _TABLE_RULE[1] * self.width
         self.values, self.slopes = np.concatenate([[0], np.cumsum(parts)]), function(starts) * self.width
         self.total = self.values[-1]
 
@@ -48,6 +52,8 @@ class _Running:
 
 
 class Profile(ABC):
+    """A beam's intensity over its power, in 1/m^2. All its lengths are in m."""
+
     reach: Any
     """Nothing falls further from the centre than this."""
     radius: Any
@@ -62,20 +68,23 @@ class Profile(ABC):
 
     @abstractmethod
     def along_line(self, u: Array) -> Array:
-        """The integral of the intensity over u on v = 0, up to a constant."""
+        """Integrate the intensity over u on v = 0, up to a constant."""
 
     @abstractmethod
     def edge_sums(self, u0: Array, v0: Array, u1: Array, v1: Array) -> Array:
-        """For each edge, what it adds to the integral over an anticlockwise polygon."""
+        """Return what each edge from (u0, v0) to (u1, v1) adds to the integral over an anticlockwise polygon."""
 
 
 class Round(Profile):
+    """A profile that depends on the radius alone, as `shape`, which need not be normalised."""
+
     def __init__(self, shape: Callable[[Array], Array], reach: Any, radius: Any, feature: Any, smooth: bool) -> None:
         self.shape, self.reach, self.radius, self.feature, self.smooth = shape, reach, radius, feature, smooth
-        self._encircled = _Running(lambda r: 2 * np.pi * r * shape(r), reach)
-        self._line = _Running(shape, reach)
+        self._encircled = _Antiderivative(lambda r: 2 * np.pi * r * shape(r), reach)
+        self._line = _Antiderivative(shape, reach)
 
     def encircled(self, radius: Array) -> Array:
+        """Return the fraction of the power that falls within a radius."""
         return self._encircled(radius) / self._encircled.total
 
     def intensity(self, u: Array, v: Array) -> Array:
@@ -87,7 +96,7 @@ class Round(Profile):
         return np.where(np.real(u) < 0, -1, 1) * self._line(complex_step.absolute(u)) / self._encircled.total
 
     def edge_sums(self, u0: Array, v0: Array, u1: Array, v1: Array) -> Array:
-        """The integral of encircled(r) d(angle) / (2 pi): outside the reach, simply the angle."""
+        """Integrate encircled(r) d(angle) / (2 pi) along each edge. Outside the reach, only the angle is left."""
         du, dv = u1 - u0, v1 - v0
         length2, cross = du * du + dv * dv + 1e-24 * self.reach**2, u0 * v1 - v0 * u1
         nearest = -(u0 * du + v0 * dv) / length2
@@ -102,8 +111,8 @@ class Round(Profile):
 
         sums = angle(0.0, enter) + angle(leave, 1.0)
         chord = (leave - enter).real * np.sqrt(length2.real)
-        is_long = chord > 0.5 * np.real(self.feature)
-        for edges, (points, weights) in ((chord > 0) & ~is_long, _SHORT), (is_long, _LONG):
+        is_long = chord > _LONG_EDGE * np.real(self.feature)
+        for edges, (points, weights) in ((chord > 0) & ~is_long, _SHORT_EDGE_RULE), (is_long, _LONG_EDGE_RULE):
             if edges.any():
                 span = (leave - enter)[edges]
                 s = enter[edges, None] + span[:, None] * points
@@ -114,20 +123,21 @@ class Round(Profile):
 
 
 class _Boxed(Profile):
-    """Known through its running integral along u, and zero outside a box."""
+    """A profile that is known through its running integral along u, and is zero outside a box."""
 
     u_breaks: tuple[Any, ...]
     half_width: Any
     rule = _gauss(8, 2)
 
     @abstractmethod
-    def running(self, u: Array, v: Array) -> Array: ...
+    def running(self, u: Array, v: Array) -> Array:
+        """Integrate the intensity along u, from far behind the beam up to each point."""
 
     def along_line(self, u: Array) -> Array:
         return self.running(u, np.zeros(u.shape))
 
     def edge_sums(self, u0: Array, v0: Array, u1: Array, v1: Array) -> Array:
-        """The integral of running(u, v) dv, in pieces between the lines on which it bends."""
+        """Integrate running(u, v) dv along each edge, in pieces between the lines on which it has kinks."""
         du, dv = u1 - u0, v1 - v0
         tiny = 1e-14 * np.real(self.reach)
         safe_du, safe_dv = (np.where(np.abs(d.real) > tiny, d, tiny + d - d.real) for d in (du, dv))
@@ -146,6 +156,8 @@ class _Boxed(Profile):
 
 
 class Rectangle(_Boxed):
+    """An even intensity over a `length` along the travel and a `width` across it."""
+
     smooth = False
     rule = _gauss(1)
 
@@ -163,7 +175,7 @@ class Rectangle(_Boxed):
 
 
 class Goldak(_Boxed):
-    """The double ellipsoid, summed over depth: exp(-3 u^2/a^2 - 3 v^2/b^2), with one a ahead and one behind."""
+    """Goldak's double ellipsoid, summed over depth: exp(-3 u^2/a^2 - 3 v^2/b^2), with one a ahead and one behind."""
 
     smooth = True
 
@@ -208,9 +220,10 @@ class Measured(_Boxed):
         self.feature = self.radius
 
     def _pixels(self, u: Array, v: Array) -> list[tuple[Array, Array, Array]]:
+        """Return for u and for v the pixel's index, the local coordinate in it, and whether it is on the map."""
         found = []
-        for place, first, size, count in zip((u, v), self.first_edges, self.sizes, self.shares.shape, strict=True):
-            scaled = (place - first) / size
+        for coordinate, first, size, count in zip((u, v), self.first_edges, self.sizes, self.shares.shape, strict=True):
+            scaled = (coordinate - first) / size
             index = np.clip(np.floor(scaled.real), 0, count - 1).astype(int)
             found.append(
                 (
@@ -230,18 +243,20 @@ class Measured(_Boxed):
         return (self.sums[i, j] + s * self.shares[i, j]) * in_v / self.sizes[1]
 
     def edge_sums(self, u0: Array, v0: Array, u1: Array, v1: Array) -> Array:
-        """A staircase in place of each edge, on whose risers the pixels' sums are exact."""
-        steps = np.linspace(0, 1, 17)
+        """Integrate along a staircase in place of each edge, on whose risers the pixels' sums are exact."""
+        steps = np.linspace(0, 1, _STAIRS + 1)
         v = v0[..., None] + steps * (v1 - v0)[..., None]
         u = u0[..., None] + (steps[1:] + steps[:-1]) / 2 * (u1 - u0)[..., None]
         return (self._quadrant(u, v[..., 1:]) - self._quadrant(u, v[..., :-1])).sum(axis=-1)
 
     def _quadrant(self, u: Array, v: Array) -> Array:
+        """Return the fraction of the power that falls below both u and v, from a summed-area table."""
         (i, s, _), (j, t, _) = self._pixels(u, v)
         return self.sums_before[i, j] + s * self.shares_before[i, j] + t * (self.sums[i, j] + s * self.shares[i, j])
 
 
 def profile_of(beam: Beam, grid: IntensityGrid | None, time: float) -> Profile:
+    """Make a beam's profile at a time in s. `grid` holds the pixels of a measured one."""
     if beam.profile == "rectangle":
         return Rectangle(beam.length, beam.width)
     if beam.profile == "goldak":
@@ -255,12 +270,14 @@ def profile_of(beam: Beam, grid: IntensityGrid | None, time: float) -> Profile:
 
 
 @lru_cache(maxsize=64, typed=True)
-def _round(profile: str, radius: Any, order: Any, crest: Any) -> Round:
+def _round(profile: str, radius: Any, order: Any, ring_radius: Any) -> Round:
     if profile == "top-hat":
         return Round(lambda r: np.ones(r.shape), radius, radius, radius, smooth=False)
     if profile == "ring":
-        reach = crest + radius * np.sqrt(_TAIL / 2)
-        return Round(lambda r: np.exp(-2 * ((r - crest) / radius) ** 2), reach, crest + radius, radius, smooth=True)
+        reach = ring_radius + radius * np.sqrt(_TAIL / 2)
+        return Round(
+            lambda r: np.exp(-2 * ((r - ring_radius) / radius) ** 2), reach, ring_radius + radius, radius, smooth=True
+        )
     reach = radius * (_TAIL / 2) ** (1 / order)
     return Round(
         lambda r: np.exp(-2 * (r / radius + 1e-100) ** order),

@@ -1,0 +1,119 @@
+"""The constants by which each kind of geometry turns a `MeshSizing` into cells.
+
+Nothing records what any one of them was set on, so take them as chosen by judgement. The accuracy and the cost of
+the cases on the verification page depend on them. "Growth" is `MeshSizing.growth`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Grading:
+    """How nodes are spaced along one axis of a layered part."""
+
+    far_growth: float = 0.35
+    """What is added to the growth beyond the reach of the heat."""
+    sample_ratio: float = 1.03
+    """The size function is sampled until it changes by at most this factor between samples."""
+    least_gap: float = 0.4
+    """An optional node is left out if it is within this many cells of a fixed one."""
+    overfill: float = 0.2
+    """A stretch may exceed a whole number of cells by this share of one before it gets another."""
+    cells_per_layer: float = 0.3
+    """Every layer has at least this number over the growth of cells."""
+    crosswise: float = 0.99
+    """A beam's line runs across an axis if the squared sine of the angle between them exceeds this."""
+    smooth_margin: float = 0.3
+    """The finest cells reach this many radii to each side of the line of a beam without a sharp edge."""
+    most_centre_lines: int = 200
+    """Only so many of a beam's lines get nodes on them."""
+
+
+@dataclass(frozen=True)
+class RoundParts:
+    """The cells of cylinders, clads and rods."""
+
+    rim_refinement: float = 8
+    """In a 3D plan, cells at a circle are no smaller than growth x its radius over this."""
+    cylinder_cells: float = 3
+    """The plan of a 3D cylinder has at least this many cells along its radius."""
+    clad_edge: float = 0.25
+    """Cells at a clad's edge are growth x its thickness, or x this share of its radius if that is less."""
+    clad_plan: float = 1.5
+    """The largest cell in the plan of a 3D clad, in units of growth x the substrate's smaller half-width."""
+    rod_angle: float = 1.6
+    """The largest angle of a rod's cells in radians, in units of the growth."""
+    widest_rod_angle: float = 0.13
+    """The limit on that angle at any growth, in radians."""
+
+
+@dataclass(frozen=True)
+class SplatCells:
+    """The cells of a splat and its substrate."""
+
+    first_cell: float = 0.5
+    """The largest first cell at the interface, in units of growth x the splat's thickness."""
+    through: float = 0.6
+    """The height of rectangles in the splat, in the same units."""
+    overhang: float = 0.35
+    """The width of rectangles in the overhang, in units of growth x its length."""
+    triangle: float = 1.2
+    """The size of triangles in the splat, in units of growth x its mean thickness."""
+    first_cells_inside: float = 4
+    """They are no larger than this many first cells of a heated top."""
+    first_cells_below: float = 3
+    """Triangles just under the splat are this many of the substrate's first cells, within 0.5 to 1 of the splat's."""
+    at_sensor: float = 0.3
+    """Triangles at a sensor are this share of the others in the splat."""
+    growth_from_sensor: float = 0.7
+    """They grow away from it by this share of the growth."""
+
+
+@dataclass(frozen=True)
+class SimplexCells:
+    """The triangles or the tetrahedra with which a script or a CAD file is meshed."""
+
+    largest: float
+    """The largest cell, in units of growth x the geometric mean of the part's size and span."""
+    under_beam: float
+    """The factor on the size that is asked of Gmsh under a beam."""
+    growth: float
+    """The factor on the growth."""
+    most_on_surface: int
+    """About how many cells a surface that is heated all over may have, at `usual_growth`."""
+    usual_growth: float
+    """The growth of a transient study at accuracy = "normal"."""
+    first_cells: float = 3.0
+    """Simplices cannot be thin, so a first cell is as large as this many of a layered mesh's."""
+    per_turn: float = 6
+    """A full turn of a curved surface has this number over the growth of cells."""
+    worth_refining: float = 0.8
+    """A whole surface is refined only if it needs cells below this share of the largest."""
+    surface_radius: float = 1.2
+    """The radius of each seed on such a surface, in cells."""
+    plateau: float = 0.7
+    """Cells keep their smallest size within this share of a seed's radius."""
+
+
+@dataclass(frozen=True)
+class Coarseness:
+    """When the mesh of a user's file gets a warning."""
+
+    all_over: float = 2
+    """A surface that is heated all over gets one if its median cell is this many times as thick as is needed."""
+    percentile: float = 70
+    """The cells under a beam are judged by this percentile of their sizes."""
+    thickness: float = 1.6
+    """They may be this many times as thick as is needed."""
+    width: float = 2
+    """They may be this many times as wide as is needed along the beam's travel."""
+    lines: int = 20
+    """At most so many of a beam's lines are looked at."""
+    points_per_line: int = 7
+
+
+GRADING, ROUND_PARTS, SPLAT, COARSENESS = Grading(), RoundParts(), SplatCells(), Coarseness()
+TRIANGLES = SimplexCells(largest=0.7, under_beam=1.0, growth=1.5, most_on_surface=1500, usual_growth=0.09)
+# Gmsh's tetrahedra come out larger than asked for, and leave a surface too cold. If they grow fast, they conduct
+# too well.
+TETRAHEDRA = SimplexCells(largest=1.0, under_beam=0.72, growth=0.9, most_on_surface=6000, usual_growth=0.18)
