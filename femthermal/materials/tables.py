@@ -28,6 +28,21 @@ _FORMULA_TOLERANCE = 2e-4
 
 
 @dataclass(frozen=True)
+class MeltingPoint:
+    """A temperature at which a body melts at once, with the two quantities that locate its front."""
+
+    kelvin: float
+    segment: int
+    """The first segment that is not solid."""
+    liquid_fraction: int
+    """The share of this point's latent heat that has been taken up."""
+    superheat: int
+    """The potential along z above its value here, over L sqrt(the solid's diffusivity), in m/s^0.5.
+
+    In tables without latent heat it is not divided."""
+
+
+@dataclass(frozen=True)
 class BodyQuantities:
     """The indices in the tables of one body's quantities."""
 
@@ -40,6 +55,7 @@ class BodyQuantities:
     liquid_fraction: int
     progress: int
     """Enthalpy, scaled to be 0 where melting starts and 1 where it ends. Without melting, -1."""
+    melting_points: tuple[MeltingPoint, ...]
 
 
 @dataclass(frozen=True)
@@ -93,6 +109,16 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
         values = np.concatenate([[0], np.cumsum(mean)[:-1]])
         return np.stack([values - values[reference], mean - quadratic, quadratic], axis=1)
 
+    def melting_point(kelvin: float, enthalpy: Array, potential: Array) -> MeltingPoint:
+        segment = int(np.searchsorted(start.real, kelvin))
+        fraction, superheat = np.zeros(enthalpy.shape), potential - np.array([potential[segment, 0], 0, 0])
+        fraction[segment:, 0] = 1
+        if latent_heat:
+            fraction[segment] = 0, 1, 0
+            diffusivity = (potential[segment - 1] @ [0, 1, 2]) / (enthalpy[segment - 1] @ [0, 1, 2])
+            superheat = superheat / (enthalpy[segment, 1:].sum() * np.sqrt(diffusivity))
+        return MeltingPoint(kelvin, segment, add(fraction), add(superheat))
+
     bodies = []
     for substance in substances:
         at_knots = substance.liquid_fractions(knots, after_jump)
@@ -105,13 +131,16 @@ def tabulate(substances: list[Substance], latent_heat: bool = True) -> Tables:
         scales = substance.material.melt_conductivity_scale
         factors = [1.0] if scales is None else [1 + (f - 1) * molten for f in (scales.x, scales.y, scales.z)]
         dense = integral(at.dense_conductivity * span[:, None])
+        potentials = [integral(at.conductivity * factor * span[:, None]) for factor in factors]
+        sharp = {float(np.real(low)) for low, high in filter(None, substance.intervals) if low.real == high.real}
         bodies.append(
             BodyQuantities(
                 enthalpy=add(enthalpy),
-                potentials=tuple(add(integral(at.conductivity * factor * span[:, None])) for factor in factors),
+                potentials=tuple(map(add, potentials)),
                 dense_gain=add(dense - integral(at.conductivity * span[:, None])),
                 liquid_fraction=add(np.stack([first, rise, 0 * rise], axis=1)),
                 progress=add(_progress(enthalpy, np.real(rise))),
+                melting_points=tuple(melting_point(kelvin, enthalpy, potentials[-1]) for kelvin in sorted(sharp)),
             )
         )
     return Tables(np.array(quantities), tuple(bodies))

@@ -1,19 +1,19 @@
 """How deep a body has melted, and how deep heat has affected it."""
 
 from femthermal.case.curves import Curve
-from femthermal.case.spec import Spec
+from femthermal.case.spec import Key, Spec
 from femthermal.materials.substance import Substance
 from femthermal.measure.axes import MeasurementAxes
 from femthermal.measure.extremes import Extremes
 from femthermal.measure.isotherms import IsothermLog
+from femthermal.measure.levels import SAME_TEMPERATURE, Levels
 from femthermal.measure.quantity_of_interest import QuantityOfInterest
-from femthermal.physics.model import Model
 
 _AFFECTED_SHARE = 0.6  # of the solidus: a convention, near where metals start to recrystallise quickly
 
 
 def zone_temperatures(spec: Spec, body: str) -> dict[str, float]:
-    """In kelvin, by the name of the depth that each one gives. A body that starts liquid has no such zones."""
+    """Return the temperatures that bound a body's zones, in K, by their depths' names. A liquid body has none."""
     intervals = [interval for interval in Substance.of(spec, body).intervals if interval]
     found = {}
     if intervals:
@@ -34,15 +34,31 @@ def zone_temperatures(spec: Spec, body: str) -> dict[str, float]:
     return found
 
 
+def is_at_sharp_front(spec: Spec, result: Key) -> bool:
+    """Say whether a result is a size of the zone in which a body has melted at one temperature."""
+    group, name, number = map(str, result)
+    if group == "isotherms":
+        entry = spec.output.isotherms[name]
+        kelvin, bodies = entry.temperature, [entry.body] if entry.body else list(spec.bodies)
+    elif group == "bodies":
+        kelvin, bodies = zone_temperatures(spec, name).get(number, 0.0), [name]
+    else:
+        return False
+    intervals = [interval for body in bodies for interval in Substance.of(spec, body).intervals if interval]
+    return any(low == high and abs(low - kelvin) < SAME_TEMPERATURE for low, high in intervals)
+
+
 class AffectedZones:
-    def __init__(self, model: Model, axes: MeasurementAxes, body: str) -> None:
-        self.model, self.axes, self.body = model, axes, body
+    """The melted and heat-affected zones of one body, found from the peak that each node has reached."""
+
+    def __init__(self, levels: Levels, axes: MeasurementAxes, body: str) -> None:
+        self.levels, self.axes, self.body = levels, axes, body
 
     def results(self, extremes: Extremes) -> dict[str, QuantityOfInterest | None]:
-        """A powder shrinks by its porosity times the depth that melted completely."""
-        spec = self.model.spec
+        """Return the depths in m. A powder shrinks by its porosity times the depth that melted completely."""
+        spec = self.levels.model.spec
         found: dict[str, QuantityOfInterest | None] = {
-            name: IsothermLog(self.model, self.axes, kelvin, self.body).results(extremes)["depth_m"]
+            name: IsothermLog(self.levels, self.axes, kelvin, self.body).results(extremes)["depth_m"]
             for name, kelvin in zone_temperatures(spec, self.body).items()
         }
         complete, porosity = found.get("complete_melting_depth_m"), spec.material_of(self.body).porosity

@@ -1,4 +1,4 @@
-"""The highest and lowest that each node and body has been."""
+"""The highest and the lowest temperature that each node and each body has had."""
 
 from functools import cached_property
 
@@ -18,7 +18,11 @@ from femthermal.units import ZERO_CELSIUS
 
 
 class Extremes:
-    """Over owned nodes and ghosts. A steady study's initial field is only a guess, and does not count."""
+    """The running maximum and minimum of the field, and the steps after which they occurred.
+
+    Its arrays have the shape (node,), with the ghosts. Temperatures are in K and enthalpies in J/m^3. A steady study's
+    initial field is only a guess, and does not count.
+    """
 
     checkpoint_fields = CheckpointFields(
         nodal={
@@ -52,7 +56,7 @@ class Extremes:
 
     @cached_property
     def envelope(self) -> State:
-        """Every node at its own peak. For after the last step."""
+        """The state with every node at its own peak. All ranks first use it together, after the last step."""
         state = State(self.system.equations, self.system.stencil)
         state.set(self.peak_enthalpy[: self.mesh.num_owned])
         return state
@@ -67,7 +71,10 @@ class Extremes:
 def hottest(
     mesh: DistributedMesh, bodies: list[int], kelvin: Array, steps: Indices | int, sign: int = 1
 ) -> QuantityOfInterest:
-    """In degC, over all ranks; with a negative `sign`, the coldest. `steps`: when each node was read."""
+    """Return the highest of the nodal temperatures in some bodies over all ranks, in degC.
+
+    With a negative `sign` it is the lowest. `steps` says after which step they were read, for all nodes or for each.
+    """
     nodes, local = np.flatnonzero(mesh.volumes[: mesh.num_owned, bodies].any(axis=1)), (-np.inf, 0, 0)
     if len(nodes):
         node = nodes[(sign * kelvin[nodes]).argmax()]
@@ -76,5 +83,5 @@ def hottest(
             int(mesh.input_indices[node]),
             steps if isinstance(steps, int) else int(steps[node]),
         )
-    value, number, step = largest(mesh.comm, local)
-    return QuantityOfInterest(sign * value - ZERO_CELSIUS, (Sample(Probe((number,)), step, sign * value),), (1.0,))
+    value, index, step = largest(mesh.comm, local)
+    return QuantityOfInterest(sign * value - ZERO_CELSIUS, (Sample(Probe((index,)), step, sign * value),), (1.0,))

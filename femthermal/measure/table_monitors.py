@@ -12,7 +12,8 @@ from femthermal.geometry.surface import Surface
 from femthermal.measure.affected import zone_temperatures
 from femthermal.measure.axes import MeasurementAxes
 from femthermal.measure.isotherms import IsothermLog
-from femthermal.measure.zone import Level, Zone
+from femthermal.measure.levels import Level, Levels
+from femthermal.measure.zone import Zone
 from femthermal.physics.model import Model
 from femthermal.physics.supports import NodeWeights
 from femthermal.runtime.parallel import total
@@ -112,11 +113,11 @@ class MeltLines:
 
     checkpoint_fields = CheckpointFields(shared={"rows": "rows"})
 
-    def __init__(self, model: Model, times: Collection[float]) -> None:
-        self.mesh, self.times = model.mesh, times
+    def __init__(self, levels: Levels, times: Collection[float]) -> None:
+        self.levels, self.mesh, self.times = levels, levels.mesh, times
         self.names: list[str] = []
         self._levels: list[Level] = []
-        for body, substance in enumerate(model.substances):
+        for body, substance in enumerate(levels.model.substances):
             for metal, interval in zip(substance.components, substance.intervals, strict=True):
                 edges = zip(
                     ("solidus", "liquidus") if interval and interval[0] < interval[1] else ("front",),
@@ -125,13 +126,14 @@ class MeltLines:
                 )
                 for edge, kelvin in edges:
                     self.names.append(f"{self.mesh.bodies[body]}: {metal} {edge}")
-                    self._levels.append(Level.of(model, body, kelvin))
+                    self._levels.append(levels.at(body, kelvin))
         self.rows: list[Array] = []
         """Each row holds the time, the line's index in `names`, x, y and z."""
 
     def observe(self, time_level: TimeLevel) -> None:
         if not is_snapshot(time_level, self.times):
             return
+        self.levels.observe(time_level)
         for line, level in enumerate(self._levels):
             zone = Zone.of(self.mesh, time_level.state, [level])
             if self.mesh.cell.dimension == 3:
@@ -154,14 +156,15 @@ class TableMonitors:
     """The monitors that only the written tables need."""
 
     def __init__(
-        self, model: Model, axes: MeasurementAxes, isotherms: dict[str, IsothermLog], snapshots: Collection[float]
+        self, levels: Levels, axes: MeasurementAxes, isotherms: dict[str, IsothermLog], snapshots: Collection[float]
     ) -> None:
+        model = levels.model
         spec, bodies = model.spec, model.mesh.bodies
-        self.means, self.lines = Means(model), MeltLines(model, snapshots)
+        self.means, self.lines = Means(model), MeltLines(levels, snapshots)
         self.profiles = Profiles(model, snapshots) if spec.output.profiles else None
         tracked = [entry.temperature for entry in spec.output.isotherms.values() if len(bodies) == 1]
         solidus = {body: zone_temperatures(spec, body).get("melt_depth_m") for body in bodies}
-        pools = {body: IsothermLog(model, axes, at, body) for body, at in solidus.items() if at and at not in tracked}
+        pools = {body: IsothermLog(levels, axes, at, body) for body, at in solidus.items() if at and at not in tracked}
         self.zones = isotherms | {f"{body} pool": pool for body, pool in pools.items()}
         """The case's isotherms, and each body's pool unless one of those is the same."""
         self.monitors: dict[str, Any] = {f"pool {body}": pool for body, pool in pools.items()}

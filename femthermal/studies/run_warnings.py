@@ -1,6 +1,7 @@
 """What a user must know before trusting a finished study's numbers."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,31 @@ from femthermal.case.curves import Curve, Formula, Phases, varies
 from femthermal.case.schema.materials import PROPERTIES, Material
 from femthermal.case.schema.sources import Flash
 from femthermal.geometry.cells import TETRAHEDRON
-from femthermal.materials.tables import TEMPERATURE
 from femthermal.solve.step_control import Planned
 from femthermal.studies.simulation import Simulation
 from femthermal.units import ZERO_CELSIUS
 
-_MARGIN = 0.02  # of the absolute temperature: how far past its data a run may go unremarked
+
+@dataclass(frozen=True)
+class _Thresholds:
+    """How large each fault may be before it is warned of. All were chosen by judgement, and change no result."""
+
+    above_data: float = 0.02
+    below_data: float = 0.1
+    """How far past a material's data a run may go, as a share of the absolute temperature."""
+    overshoot: float = 1e-4
+    least_overshoot: float = 1e-6
+    """A breach of the maximum principle, as a share of the range of temperature, and in K."""
+    fixed_step_error: float = 4.0
+    """In units of the step tolerance."""
+    energy_error: float = 1e-4
+    missed_light: float = 1e-3
+    hot_austenite: float = 0.02
+    boiling: float = 3000 + ZERO_CELSIUS
+    """The temperature in K that stands in for a boiling point that is not given."""
+
+
+_THRESHOLDS = _Thresholds()
 
 
 def _celsius(kelvin: float) -> str:
@@ -22,6 +42,7 @@ def _celsius(kelvin: float) -> str:
 
 
 def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict[str, dict[str, float]]) -> list[str]:
+    """Collect a study's warnings, given the `energy` and `sources` tables of its summary."""
     model = simulation.model
     found = [
         *model.spec.case_warnings,
@@ -33,7 +54,6 @@ def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict
         *_steels(simulation),
         *simulation.study.warnings(model, simulation.stepper.state, simulation.results),
         *_limits(simulation),
-        *_sharp_fronts(simulation),
     ]
     vented = [name for entry in model.spec.boundaries.values() if entry.evaporation for name in entry.surfaces]
     evaporating = {
@@ -56,34 +76,20 @@ def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict
 
 
 def _kelvin(simulation: Simulation, body: str, name: str) -> float:
+    """Return one of a body's temperatures among the results, in K."""
     qoi = simulation.results["bodies", body, name]
     assert qoi is not None
     return qoi.value + ZERO_CELSIUS
 
 
-def _sharp_fronts(simulation: Simulation) -> Iterator[str]:
-    """Melting at one temperature, a slow front rests midway between a liquid node and a solid one."""
-    for body in simulation.model.mesh.bodies:
-        depth = simulation.results.get(("bodies", body, "melt_depth_m"))
-        if depth is None or not depth.defined or len(depth.samples) != 2:
-            continue
-        inner, outer = depth.samples
-        half_cell = abs(sum(depth.weights) * (inner.value - outer.value)) / 2
-        rests = inner.probe.quantity != TEMPERATURE and inner.value >= 1 and outer.value <= 0
-        if rests and half_cell > 0.02 * depth.value:
-            yield (
-                f"The melt depth of {body} may be off by {1e3 * half_cell:.2g} mm, half a cell, because it melts at "
-                "one temperature. Refine the mesh, or give it a solidus and a liquidus."
-            )
-
-
 def _numerical(simulation: Simulation, energy: dict[str, float]) -> Iterator[str]:
+    """Warn of overshoots, of cells or fixed steps that may miss the accuracy, and of a poor energy balance."""
     integrator, model = simulation.integrator, simulation.model
     bodies = model.mesh.bodies
     spread = max(_kelvin(simulation, b, "peak_degC") for b in bodies) - min(
         _kelvin(simulation, b, "lowest_degC") for b in bodies
     )
-    if (violation := integrator.bounds.violation) > max(1e-4 * spread, 1e-6):
+    if (violation := integrator.bounds.violation) > max(_THRESHOLDS.overshoot * spread, _THRESHOLDS.least_overshoot):
         yield (
             f"The temperature undershoots or overshoots what is possible by up to {violation:.3g} K, "
             f"{100 * violation / spread:.2g} % of its range. Flat or obtuse cells cause this: refine them."
@@ -93,25 +99,26 @@ def _numerical(simulation: Simulation, energy: dict[str, float]) -> Iterator[str
             "Tetrahedra may miss the stated accuracy of a steady study, and be off by about 1 % under a beam. "
             "Check the numbers with `femthermal converge`."
         )
-    controller = integrator.controller
+    controller, tolerance = integrator.controller, model.discretisation.resolution.tolerance
     if (
         isinstance(controller, Planned)
-        and controller.largest_error > 4 * model.discretisation.resolution.tolerance * controller.largest_rise
+        and controller.largest_error > _THRESHOLDS.fixed_step_error * tolerance * controller.largest_rise
     ):
         yield (
             "numerics.time_step is too long for the stated accuracy, at least after a sudden change. "
             "Leave it out, and the steps follow the error."
         )
-    if energy["relative_error"] > 1e-4:
+    if energy["relative_error"] > _THRESHOLDS.energy_error:
         yield f"The energy balance is off by {energy['relative_error']:.2g} of its largest term."
 
 
 def _light(simulation: Simulation, sources: dict[str, dict[str, float]]) -> Iterator[str]:
+    """Warn of sources that miss the part, last an instant, or never come on."""
     spec = simulation.model.spec
     unit = "J" if spec.transient else "W"
     for name, source in spec.sources.items():
         emitted, missed = (sources[name].get(f"{part}_{unit}", 0.0) for part in ("emitted", "missed"))
-        if missed > 1e-3 * emitted:
+        if missed > _THRESHOLDS.missed_light * emitted:
             yield (
                 f"sources.{name}: {100 * missed / emitted:.3g} % of the beam's energy misses the surface "
                 f"{spec.heated_surfaces[name]!r} or passes through the part, and heats nothing."
@@ -123,10 +130,11 @@ def _light(simulation: Simulation, sources: dict[str, dict[str, float]]) -> Iter
 
 
 def _steels(simulation: Simulation) -> Iterator[str]:
+    """Warn of compositions outside the hardness model's range, and of austenite that has not cooled."""
     for body, monitor in simulation.hardening.items():
         material = simulation.model.spec.bodies[body].material
         yield from (f"materials.{material}.composition: {sentence}" for sentence in monitor.steel.out_of_range())
-        if (austenite := monitor.unfinished_austenite()) > 0.02:
+        if (austenite := monitor.unfinished_austenite()) > _THRESHOLDS.hot_austenite:
             yield (
                 f"{body} ends with up to {100 * austenite:.0f} % of hot austenite, which the hardness counts as "
                 f"quenched at once. {simulation.study.cooling_remedy}"
@@ -134,6 +142,7 @@ def _steels(simulation: Simulation) -> Iterator[str]:
 
 
 def _limits(simulation: Simulation) -> Iterator[str]:
+    """Warn of each limit of a design that is not kept."""
     for limit in simulation.model.spec.targets:
         qoi = simulation.results.get(limit.result)
         if limit.side and not limit.is_kept(value := qoi.value if qoi and qoi.defined else None):
@@ -142,12 +151,13 @@ def _limits(simulation: Simulation) -> Iterator[str]:
 
 
 def _boiling(body: str, peak: float, boiling_point: float | None) -> Iterator[str]:
+    """Warn of a body that gets hot enough to boil but does not evaporate. Temperatures are in K."""
     if boiling_point is not None and peak > boiling_point:
         yield (
             f"{body} reaches {_celsius(peak)}, above its boiling point of {_celsius(boiling_point)}, but nothing "
             "evaporates in this model: the peak is too high. Add evaporation = true to the surface's boundary."
         )
-    elif boiling_point is None and peak > 3000 + ZERO_CELSIUS:
+    elif boiling_point is None and peak > _THRESHOLDS.boiling:
         yield (
             f"{body} reaches {_celsius(peak)}, where most metals boil, but nothing evaporates in this model. "
             "Give its material a `boiling` point, and add evaporation = true to the surface's boundary."
@@ -155,6 +165,7 @@ def _boiling(body: str, peak: float, boiling_point: float | None) -> Iterator[st
 
 
 def _beyond_data(body: str, name: str, material: Material, lowest: float, peak: float) -> Iterator[str]:
+    """Warn where a body's temperatures, in K, leave the range of its material's data."""
     ranges: list[tuple[str, Any, float, float]] = []
     if material.valid_range:
         ranges.append(("", material.valid_range, lowest, peak))
@@ -169,7 +180,8 @@ def _beyond_data(body: str, name: str, material: Material, lowest: float, peak: 
             ]
         ranges += [(f".{label}", _span(curve), a, b) for label, curve, a, b in uses if varies(curve, "temperature")]
     for label, (low, high), coldest, hottest in ranges:
-        if coldest <= hottest and (hottest > high * (1 + _MARGIN) or coldest < low * (1 - 5 * _MARGIN)):
+        is_beyond = hottest > high * (1 + _THRESHOLDS.above_data) or coldest < low * (1 - _THRESHOLDS.below_data)
+        if coldest <= hottest and is_beyond:
             yield (
                 f"{body} runs from {_celsius(coldest)} to {_celsius(hottest)}, but the data of materials.{name}{label} "
                 f"cover {_celsius(low)} to {_celsius(high)}. Beyond that, values are held or extrapolated."
@@ -177,6 +189,7 @@ def _beyond_data(body: str, name: str, material: Material, lowest: float, peak: 
 
 
 def _span(curve: Curve) -> tuple[float, float]:
+    """Return the lowest and the highest temperature for which a curve has data, in K."""
     if isinstance(curve, Formula):
         return curve.limits
     knots = curve.samples("temperature", -np.inf, np.inf)

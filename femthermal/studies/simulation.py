@@ -17,6 +17,7 @@ from femthermal.measure.extremes import Extremes
 from femthermal.measure.freezing import Freezing
 from femthermal.measure.hardening import hardness_of
 from femthermal.measure.isotherms import IsothermLog
+from femthermal.measure.levels import Levels
 from femthermal.measure.quantity_of_interest import QuantityOfInterest
 from femthermal.measure.result_history import ResultHistory
 from femthermal.measure.solidification_events import SolidificationEvents
@@ -127,12 +128,12 @@ class Simulation(SensorSimulation):
         super().__init__(model, plan=plan, tolerance=tolerance)
         spec, bodies, hardening = model.spec, model.mesh.bodies, self.study.hardening
         self.energy_balance, self.extremes = EnergyBalance(model), Extremes(model, self.stepper.system)
-        self.axes = MeasurementAxes(model)
+        self.axes, self.levels = MeasurementAxes(model), Levels(model)
         self.freezing = {
             name: Freezing(model, body) for body, name in enumerate(bodies) if model.substances[body].melts
         }
         self.isotherms = {
-            name: IsothermLog(model, self.axes, entry.temperature, entry.body)
+            name: IsothermLog(self.levels, self.axes, entry.temperature, entry.body)
             for name, entry in spec.output.isotherms.items()
         }
         self.hardening = {
@@ -143,7 +144,7 @@ class Simulation(SensorSimulation):
         self.result_histories = {
             t.result: ResultHistory(model, t.result, self.isotherms) for t in spec.targets if t.times
         }
-        self.monitors |= {"ledger": self.energy_balance, "extremes": self.extremes}
+        self.monitors |= {"ledger": self.energy_balance, "extremes": self.extremes, "levels": self.levels}
         self.monitors |= {f"freezing {name}": monitor for name, monitor in self.freezing.items()}
         self.monitors |= {f"isotherm {name}": monitor for name, monitor in self.isotherms.items()}
         self.monitors |= {f"hardening {name}": monitor for name, monitor in self.hardening.items()}
@@ -156,7 +157,7 @@ class Simulation(SensorSimulation):
             groups["bodies", name] = {
                 **self.extremes.results(body),
                 "solid_at_s": self.freezing[name].solid_at() if name in self.freezing else None,
-                **AffectedZones(model, self.axes, name).results(self.extremes),
+                **AffectedZones(self.levels, self.axes, name).results(self.extremes),
                 **(self.hardening[name].results() if name in self.hardening else {}),
             }
         groups |= {("isotherms", name): log.results(self.extremes) for name, log in self.isotherms.items()}
@@ -174,5 +175,5 @@ class TabulatedSimulation(Simulation):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.tables = TableMonitors(model, self.axes, self.isotherms, self.breakpoints.snapshots)
+        self.tables = TableMonitors(self.levels, self.axes, self.isotherms, self.breakpoints.snapshots)
         self.monitors |= self.tables.monitors
