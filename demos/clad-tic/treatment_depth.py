@@ -18,14 +18,16 @@ def main() -> None:
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
 
-    case = femthermal.load(Path(__file__).with_name("clad-tic.toml"), {"numerics.accuracy": options.accuracy})
+    # Without noise the fit does not refine the mesh, so the coupling suits the very model that draws the curve.
+    values = {"numerics.accuracy": options.accuracy, "output.snapshots": 0, "measurements.section.noise": None}
+    case = femthermal.load(Path(__file__).with_name("clad-tic.toml"), values)
     coupling = femthermal.fit(case, quiet=True)["unknowns.coupling.value"]
     print(f"coupling: a resistance of {coupling:.3g} m^2 K/W")
-    case = case.with_values({"contacts.coupling.resistance": coupling, "output.snapshots": 0})
+    case = case.with_values({"contacts.coupling.resistance": coupling})
 
     rows = []
     for time in range(100, 251, 25):
-        timed = case.with_values({"boundaries.pyrometer.on": [0, time], "study.end": time + 30})
+        timed = case.with_values({"boundaries.pyrometer.on": [0, time]})
         substrate = femthermal.run(timed, quiet=True)["bodies.substrate"]
         rows.append([time, *(substrate[key] or 0.0 for key in DEPTHS.values())])
     header = ",".join(["irradiation time [s]", *(f"{name} [m]" for name in DEPTHS)])

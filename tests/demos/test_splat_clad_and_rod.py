@@ -1,6 +1,5 @@
 """Each demo of a splat, a clad, a rod or a flash runs, and gives the number that it promises."""
 
-import re
 import runpy
 import sys
 
@@ -31,9 +30,12 @@ def script(tmp_path, monkeypatch):
     return run
 
 
-def test_the_splat_freezes_at_the_time_in_the_paper():
-    result = femthermal.run(draft("splat/splat.toml"), quiet=True)
-    assert result["sensors.top.freezing_ends_s"] == pytest.approx(7.3e-6, rel=0.02)
+@pytest.mark.parametrize(("resistance", "seconds"), [(1e-6, 3.987e-6), (1e-7, 0.5777e-6)])
+def test_the_splat_freezes_when_an_independent_solver_says(resistance, seconds):
+    """The times are those of a converged finite-volume solver. The demo's own resistance was tuned to the paper's."""
+    values = {"contacts.bond.resistance": resistance, "study.end": 1.5 * seconds, "numerics.accuracy": "normal"}
+    result = femthermal.run(draft("splat/splat.toml", values | {"measurements": None, "unknowns": None}), quiet=True)
+    assert result["sensors.top.freezing_ends_s"] == pytest.approx(seconds, rel=0.01)
 
 
 def test_the_pyrometer_shows_the_resistance():
@@ -51,7 +53,7 @@ def test_freezing_times_collapse(script):
 @pytest.mark.parametrize(("demo", "time"), [("clad-tic", 200), ("clad-cr3c2", 350)])
 def test_the_treatment_deepens_with_time_through_the_measured_depth(script, demo, time):
     times, melted, affected = script(f"{demo}/treatment_depth.py", 3)
-    assert np.interp(time, times, melted) == pytest.approx(1e-3, abs=0.1e-3)
+    assert np.interp(time, times, melted) == pytest.approx(1e-3, rel=0.05)
     assert (np.diff([melted, affected]) >= 0).all()
     assert (affected >= melted).all()
 
@@ -62,9 +64,15 @@ def test_the_rod_shows_its_case_depth():
 
 
 def test_the_layer_study_gives_the_errors_of_an_independent_solver(script):
-    amplitudes, phases = script("rod/layer_study.py", 2)
-    assert amplitudes == pytest.approx([5.39, 3.59, 2.09, 0.78], abs=0.011)
-    assert phases == pytest.approx([1.05, 0.73, 0.45, 0.22], abs=0.011)
+    """The reference has two decimals, so it is good to 0.005. Taking 400 layers as exact adds up to 0.0002."""
+    study = runpy.run_path(str(DEMOS / "rod/layer_study.py"))
+    case = femthermal.load(DEMOS / "rod/linear.toml", {"study.frequencies": study["FREQUENCIES"]})
+    (amplitude, phase), *stacks = (
+        study["sweep"](study["layered"](case, *stack)) for stack in [(400, True), *study["STACKS"].values()]
+    )
+    errors = np.transpose([(100 * np.abs(a / amplitude - 1).max(), np.abs(p - phase).max()) for a, p in stacks])
+    assert errors == pytest.approx(np.array([[5.39, 3.59, 2.09, 0.78], [1.05, 0.73, 0.45, 0.22]]), abs=0.0052)
+    assert script("rod/layer_study.py", 2) == pytest.approx(errors.round(2))
 
 
 def test_the_flash_shows_its_diffusivity():
@@ -81,11 +89,19 @@ def test_a_freezing_time_gives_the_resistance_and_its_error():
     assert found["standard_error"] == pytest.approx(0.2 * (1.906e-6 - 1e-6) / (7.3 - 3.987), rel=0.15)
 
 
-def test_a_front_that_rests_between_nodes_is_within_its_warning_of_a_finer_run():
-    values = {"unknowns": None, "measurements": None, "heat_kernel": None, "contacts.coupling.resistance": 2e-4}
-    coarse, fine = (
-        femthermal.run(draft("clad-tic/clad-tic.toml", values | {"numerics.accuracy": accuracy}), quiet=True)
-        for accuracy in ("normal", "fine")
+@pytest.mark.parametrize("accuracy", ["draft", "normal"])
+@pytest.mark.parametrize("demo", ["clad-tic", "clad-cr3c2"])
+def test_a_clad_is_fitted_to_its_melt_depth(demo, accuracy):
+    result = femthermal.fit(femthermal.load(DEMOS / demo / f"{demo}.toml", {"numerics.accuracy": accuracy}), quiet=True)
+    assert result["bodies.substrate.melt_depth_m"] == pytest.approx(1e-3, rel=0.02)
+
+
+def test_a_clads_coupling_and_its_error_do_not_hang_on_the_first_guess():
+    """Exact slopes on the coarse model stop the optimiser at a depth of 7 mm from the smaller guess."""
+    near, far = (
+        femthermal.fit(draft("clad-tic/clad-tic.toml", {"contacts.coupling.resistance": guess}), quiet=True)
+        for guess in (2e-4, 5e-6)
     )
-    stated = float(re.search(r"melt depth of substrate may be off by (\S+) mm", " ".join(coarse.warnings))[1])
-    assert abs(coarse["bodies.substrate.melt_depth_m"] - fine["bodies.substrate.melt_depth_m"]) < 1e-3 * stated
+    assert far["bodies.substrate.melt_depth_m"] == pytest.approx(1e-3, rel=0.02)
+    assert far["unknowns.coupling.value"] == pytest.approx(near["unknowns.coupling.value"], rel=0.02)
+    assert far["unknowns.coupling.standard_error"] == pytest.approx(near["unknowns.coupling.standard_error"], rel=0.3)
