@@ -1,6 +1,7 @@
 """Small cases for tests, and ways to run them."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ BIN = Path(sys.executable).parent
 CONDUCTIVITY, DIFFUSIVITY = 20.0, 5e-6
 STEEL = {"conductivity": CONDUCTIVITY, "density": 8000, "specific_heat": 500}
 MELTING = {"solidus": "1400 degC", "liquidus": "1450 degC", "latent_heat": "270 kJ/kg"}
+BOILING = {"temperature": "3000 K", "latent_heat": "6000 kJ/kg", "molar_mass": "56 g/mol"}
 
 
 def shared_data(name):
@@ -120,3 +122,31 @@ def command(*arguments, ranks=1, **options):
 
 def summary_in(folder):
     return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+
+
+def properties(substance, kelvin):
+    return substance.properties(np.array(kelvin), substance.liquid_fractions(np.array(kelvin)))
+
+
+def run_with(case, *arguments, **environment):
+    """Run a case file from the command line, with more variables in its environment."""
+    return command("run", case, "--no-report", *arguments, env=os.environ | environment)
+
+
+CASE_TEXT = """format = 1
+title = "Über 20 °C"
+[geometry]
+kind = "slab"
+layers = [{ name = "part", thickness = "800 µm" }]
+[bodies.part]
+material = "steel"
+initial_temperature = "25 °C"
+[materials.steel]
+conductivity = "20 W/mK"
+heat_capacity = "4 J/cm³K"
+[boundaries.top]
+convection = "10 W/m²K"
+ambient = "90 °C"
+[study]
+end = "1 min"
+"""

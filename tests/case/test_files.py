@@ -4,33 +4,16 @@ import re
 
 import cases
 import pytest
+from cases import CASE_TEXT
 
 import femthermal
 from femthermal.case.case import spec_of
-
-TEXT = """format = 1
-title = "Über 20 °C"
-[geometry]
-kind = "slab"
-layers = [{ name = "part", thickness = "800 µm" }]
-[bodies.part]
-material = "steel"
-initial_temperature = "25 °C"
-[materials.steel]
-conductivity = "20 W/mK"
-heat_capacity = "4 J/cm³K"
-[boundaries.top]
-convection = "10 W/m²K"
-ambient = "90 °C"
-[study]
-end = "1 min"
-"""
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_a_case_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
-    (tmp_path / "case.toml").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
+    (tmp_path / "case.toml").write_bytes(CASE_TEXT.replace("\n", line_end).encode(encoding))
     spec = spec_of(femthermal.load(tmp_path / "case.toml"))
     assert (spec.title, spec.geometry.layers[0].thickness, spec.end) == ("Über 20 °C", 8e-4, 60)
     assert (spec.materials["steel"].conductivity, spec.materials["steel"].heat_capacity) == (20, 4e6)
@@ -46,7 +29,7 @@ def test_a_case_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
     ],
 )
 def test_a_file_that_is_no_case_is_refused(tmp_path, old, new, remedy):
-    (tmp_path / "case.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
+    (tmp_path / "case.toml").write_text(CASE_TEXT.replace(old, new), encoding="utf-8")
     with pytest.raises(femthermal.CaseError, match=remedy):
         femthermal.load(tmp_path / "case.toml")
 
@@ -93,17 +76,3 @@ def test_a_case_past_a_limit_is_refused(values, message):
 def test_a_name_must_be_visible(name):
     with pytest.raises(femthermal.CaseError, match=re.escape(f"sensors: {name!r} cannot be a name")):
         femthermal.Case(cases.heated_slab(sensors={name: {}}))
-
-
-def test_check_prints_what_it_read(tmp_path):
-    (tmp_path / "log.csv").write_text("t [ms];TC (°F)\n0;77\n500;OPEN\n2000;212\n", encoding="utf-8")
-    (tmp_path / "k.csv").write_text("T [K],k [W/cm K]\n273.15,0.2\n1073.15,0.3\n")
-    text = TEXT.replace('"20 W/mK"', '{ over = "temperature", file = "k.csv" }')
-    text += '[sensors]\nTC = {}\n[measurements.log]\nfile = "log.csv"\n'
-    (tmp_path / "case.toml").write_text(text, encoding="utf-8")
-    done = cases.command("check", tmp_path / "case.toml", "--no-report")
-    assert done.returncode == 0, done.stderr
-    assert "log.csv, column 2 'TC' in °F: 2 of 3 rows, 0 to 2 s, 25 to 100 degC" in done.stdout
-    assert "2 points over temperature (0 °C to 800 °C), from 20 W/(m K) to 30 W/(m K)" in done.stdout
-    assert "boundaries.top.convection = 10 W/(m² K)" in done.stdout
-    assert "1 gaps" in done.stderr

@@ -11,9 +11,11 @@ from cases import (
     heated_slab,
     plate,
     run,
+    simulate,
     summary_in,
     synthetic_record,
 )
+from geometry.clads import PRESCRIBED, ROUND
 from inverse.experiments import (
     CURVE,
     FLUX,
@@ -27,6 +29,7 @@ from inverse.experiments import (
     hump,
     write_record,
 )
+from solve.lumped_splat import ONSET, PLATEAU, RESISTANCE, lump
 
 import femthermal
 
@@ -159,9 +162,9 @@ def test_a_record_of_300_000_rows_is_used_in_full(tmp_path):
 def test_the_fitted_case_runs_again_and_gives_the_fits_temperatures(unknowns, tmp_path):
     write_record(tmp_path / "record.csv", exact_rises(history=hump if unknowns is CURVE else None))
     fitted = fit(half_space(), unknowns, tmp_path)
-    evaluate = femthermal.run(femthermal.load(fitted.folder / "fitted.toml"), quiet=True)
+    again = femthermal.run(femthermal.load(fitted.folder / "fitted.toml"), quiet=True)
     table = fitted.table(fitted.summary["fit"]["records"]["log.near"]["table"])
-    rerun = np.interp(TIMES, evaluate.sensors["time"], evaluate.sensors["near"])
+    rerun = np.interp(TIMES, again.sensors["time"], again.sensors["near"])
     assert rerun == pytest.approx(table["fitted"], abs=2e-3 * np.ptp(rerun))
 
 
@@ -185,3 +188,21 @@ def test_levelling_off_above_the_noise_exits_0_with_a_warning(tmp_path):
     summary = summary_in(tmp_path / "case.out")
     assert summary["fit"]["stopped_because"] == "levelled off"
     assert any("against a stated noise of 0.1" in warning for warning in summary["warnings"])
+
+
+def test_the_coupling_behind_a_melt_depth_comes_back():
+    steel = {"conductivity": 30, "density": 7800, "specific_heat": 600, "melting": MELTING}
+    values = PRESCRIBED | {"materials.steel": steel, "boundaries.top.temperature.points": [[0, 20], [100, 2200]]}
+    values |= {"boundaries.top.on": [0, 200], "study.end": 230, "numerics.accuracy": "draft"}
+    path = ("bodies", "substrate", "melt_depth_m")
+    depth = simulate(ROUND, values, refinement=3).results[path].value
+    assert 0.5e-3 < depth < 10e-3
+    values |= {"measurements.section": {"result": ".".join(path), "value": depth}, "contacts.bond.resistance": 1e-3}
+    result = fit(ROUND, values | {"unknowns.r": {"key": "contacts.bond.resistance"}})
+    assert result["unknowns.r.value"] == pytest.approx(2e-4, rel=0.05)
+
+
+def test_the_resistance_follows_from_a_freezing_time():
+    measured = {"result": "sensors.top.freezing_ends_s", "value": 0.6 * (ONSET + PLATEAU), "noise": "0.5 us"}
+    values = {"measurements.seen": measured, "unknowns.r": {"key": "contacts.bond.resistance"}, "study.end": 70e-6}
+    assert fit(lump(), values)["unknowns.r.value"] == pytest.approx(0.6 * RESISTANCE, rel=0.02)

@@ -1,0 +1,45 @@
+"""The library's materials, and users' materials that are based on them."""
+
+import numpy as np
+import pytest
+from cases import heated_slab, properties
+
+import femthermal
+from femthermal.case.case import spec_of
+from femthermal.case.material_library import library_entry, library_names
+from femthermal.materials.substance import Substance
+
+# Familiar values at room temperature, to two figures: conductivity, and density times specific heat.
+AT_ROOM_TEMPERATURE = {
+    "316L": (14, 3.8e6),
+    "alumina": (33, 3.0e6),
+    "aluminium": (240, 2.4e6),
+    "C45": (48, 3.8e6),
+    "carbon-steel": (53, 3.5e6),
+    "chromium": (94, 3.2e6),
+    "copper": (400, 3.4e6),
+    "IN625": (9.8, 3.5e6),
+    "IN718": (11, 3.6e6),
+    "iron": (80, 3.5e6),
+    "nickel": (91, 4.0e6),
+    "Ti-6Al-4V": (6.7, 2.4e6),
+}
+
+
+@pytest.mark.parametrize("name", library_names())
+def test_a_library_entry_is_sourced_and_sane(name):
+    substance = Substance.of(spec_of(femthermal.Case(heated_slab(bodies={"part": {"material": name}}))), "part")
+    assert len(library_entry(name)["source"]) > 40
+    found = properties(substance, np.linspace(*substance.material.valid_range, 300))
+    assert (found.conductivity > 4).all() and (found.conductivity < 500).all()
+    assert (found.capacity > 1e6).all() and (found.capacity < 5e7).all()
+    if name != "TiC":  # whose conductivity is a powder layer's
+        cold = properties(substance, [298.0])
+        assert [*cold.conductivity, *cold.capacity] == pytest.approx(AT_ROOM_TEMPERATURE[name], rel=0.2)
+
+
+def test_based_on_keeps_what_it_does_not_replace():
+    own = {"based_on": "IN625", "conductivity": {"liquid": 90}, "melting": {"latent_heat": 1e5}}
+    substance = Substance.of(spec_of(femthermal.Case(heated_slab(materials={"steel": own}))), "part")
+    assert properties(substance, [1000.0, 2000.0]).conductivity == pytest.approx([4.5847 + 16.3, 90])
+    assert (substance.material.melting.latent_heat, *substance.intervals[0]) == (1e5, 1563, 1623)
