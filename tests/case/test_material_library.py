@@ -1,5 +1,7 @@
 """The library's materials, and users' materials that are based on them."""
 
+import re
+
 import numpy as np
 import pytest
 from cases import heated_slab, properties
@@ -26,10 +28,28 @@ AT_ROOM_TEMPERATURE = {
 }
 
 
+# A year, or the name of a handbook, a journal or a site.
+CITATION = re.compile(r"\b(19|20)\d\d\b|JANAF|Sci\. Rep\.|CRC Handbook|arXiv:\d|\.com\b")
+
+
 @pytest.mark.parametrize("name", library_names())
-def test_a_library_entry_is_sourced_and_sane(name):
+def test_every_property_of_a_library_entry_has_a_citation(name):
+    """A line of `source` reads "Density, specific heat: ...", unless the first says that all is from one work."""
+    entry = library_entry(name)
+    lines = entry["source"].splitlines()
+    one_work = lines[0].startswith("All from") and CITATION.search(lines[0])
+    subjects = [
+        line.partition(": ")[0].lower() for line in lines if ": " in line and (one_work or CITATION.search(line))
+    ]
+    cited = " ".join(subjects)
+    for key in entry.keys() - {"description", "source", "valid_range"}:
+        parts = entry[key] if key == "melting" else [key]
+        assert key in cited or all(part.replace("_", " ") in cited for part in parts), key
+
+
+@pytest.mark.parametrize("name", library_names())
+def test_a_library_entry_is_sane(name):
     substance = Substance.of(spec_of(femthermal.Case(heated_slab(bodies={"part": {"material": name}}))), "part")
-    assert len(library_entry(name)["source"]) > 40
     found = properties(substance, np.linspace(*substance.material.valid_range, 300))
     assert (found.conductivity > 4).all() and (found.conductivity < 500).all()
     assert (found.capacity > 1e6).all() and (found.capacity < 5e7).all()

@@ -114,18 +114,23 @@ def test_undershoot_on_obtuse_tetrahedra_and_coarse_cells_are_reported(tmp_path)
     assert any("cells at the surface 'top'" in warning for warning in result.warnings)
 
 
-def test_a_track_on_a_part_that_we_mesh_agrees_with_eagar_and_tsai(tmp_path):
+@pytest.mark.parametrize(("accuracy", "stated"), [("draft", 0.1), ("normal", 0.02)])
+def test_a_track_on_a_part_that_we_mesh_agrees_with_eagar_and_tsai(tmp_path, accuracy, stated):
+    """The whole history is within what the manual states for 3D, and its peak within half of that."""
     path = {"from": {"x": 3e-4}, "to": {"x": 8e-4}, "speed": 0.1}
     beam = {"kind": "beam", "power": 20, "radius": 1e-4, "absorptivity": 1, "path": path}
     depths = {"top": 0, "deep": 5e-5}
     sensors = {name: {"x": 6e-4, "depth": depth} for name, depth in depths.items()}
     data = own(script(tmp_path, BLOCK), sources={"laser": beam}, study={"end": 5e-3}, sensors=sensors)
-    result = run(data, {"numerics.accuracy": "draft"})
+    result = run(data, {"numerics.accuracy": accuracy})
     options = {"absorbed_power": 20, "radius": 1e-4, "speed": 0.1, "conductivity": CONDUCTIVITY}
     options["capacity"] = CONDUCTIVITY / DIFFUSIVITY
     for name, depth in depths.items():
-        exact = max(moving_beam_rise(3e-4 - 0.1 * t, 0, depth, time=t, **options) for t in np.linspace(3e-3, 5e-3, 60))
-        assert result[f"sensors.{name}.peak_degC"] - 20 == pytest.approx(exact, rel=0.1)  # as stated for a draft
+        exact = np.array(
+            [moving_beam_rise(3e-4 - 0.1 * t, 0, depth, time=t, **options) for t in result.sensors["time"]]
+        )
+        assert result.sensors[name] - 20 == pytest.approx(exact, abs=stated * exact.max())
+        assert result[f"sensors.{name}.peak_degC"] - 20 == pytest.approx(exact.max(), rel=stated / 2)
     assert result["energy.input_J"] == pytest.approx(0.1, rel=1e-6)
 
 

@@ -1,8 +1,9 @@
-"""Hardness in runs, against the steel model fed with exact histories, and one kind of model against another."""
+"""Hardness in runs, against the formulas integrated along exact histories, and one kind of study against another."""
 
 import numpy as np
 import pytest
 from cases import CONDUCTIVITY, DIFFUSIVITY, STEEL, command, plate, run, simulate, summary_in, write_case
+from metallurgy.c45_by_hand import C45, quenched_hardness
 from scipy.optimize import brentq
 from scipy.special import erfc
 
@@ -10,10 +11,7 @@ import femthermal
 from femthermal.case.case import spec_of
 from femthermal.inverse.taylor import taylor_test
 from femthermal.measure import hardening
-from femthermal.measure.hardening import replayed
-from femthermal.metallurgy import Steel
 
-C45 = {"C": 0.46, "Mn": 0.65, "Si": 0.25}
 FLUX, PULSE, END = 1.4e7, 0.5, 8.0
 DEPTH = ("bodies", "part", "hardened_depth_m")
 HARDENED = "bodies.part.hardened_depth_m"
@@ -52,8 +50,8 @@ def exact_kelvin(depth, times):
 
 
 def exact_hardness(depths):
-    times = np.concatenate([np.linspace(0, PULSE, 100), PULSE + np.geomspace(1e-5, END - PULSE, 300)])
-    return replayed(Steel(C45), times, exact_kelvin(depths, times[:, None])).quenched().hardness()
+    times = np.concatenate([np.linspace(0, PULSE, 500), PULSE + np.geomspace(1e-5, END - PULSE, 2000)])
+    return quenched_hardness(times, exact_kelvin(depths, times[:, None]))
 
 
 @pytest.fixture(scope="module")
@@ -71,14 +69,14 @@ def slab():
 def test_the_table_against_depth_follows_the_exact_histories(slab, exact_depth):
     table = slab.table("hardness")
     assert slab[HARDENED] == pytest.approx(exact_depth, rel=0.01)
-    assert table["hardness"] == pytest.approx(exact_hardness(table["depth"]), abs=15)
+    assert table["hardness"] == pytest.approx(exact_hardness(table["depth"]), abs=5)
     phases = ("austenite", "ferrite", "pearlite", "bainite", "martensite")
     assert sum(table[phase] for phase in phases) == pytest.approx(1)
 
 
 def test_fields_hold_hardness_and_phases(slab):
     field = slab.field()
-    assert field["hardness"] == pytest.approx(exact_hardness(np.abs(field.points).max(axis=1)), abs=15)
+    assert field["hardness"] == pytest.approx(exact_hardness(np.abs(field.points).max(axis=1)), abs=5)
     assert field["martensite_fraction"].max() > 0.75
 
 

@@ -7,8 +7,9 @@ from cases import MELTING, coated, command, plate, summary_in, write_case
 import femthermal
 from femthermal.case.case import spec_of
 from femthermal.physics.model import Model
-from femthermal.solve.windows import Window
+from femthermal.solve.stepper import Stepper
 from femthermal.studies.discretisation import discretise
+from femthermal.studies.kinds import study_of
 from femthermal.studies.simulation import Simulation
 
 
@@ -43,9 +44,9 @@ def raster():
     return femthermal.Case(data).with_values({"materials.steel.melting": MELTING})
 
 
-def solved(case, locally):
+def solved(case, locally, refinement=1.0, part=None):
     spec = spec_of(case)
-    simulation = Simulation(Model(spec, discretise(spec)))
+    simulation = Simulation(Model(spec, discretise(spec, refinement, part=part)))
     assert simulation.integrator.multirate is not None
     if not locally:
         simulation.integrator.multirate = None
@@ -72,18 +73,55 @@ def test_it_agrees_with_one_step_for_all_nodes(case):
     assert local.integrator.bounds.violation < 1e-4 * rise
 
 
-def test_nodes_solved_for_grow_about_in_step_with_the_length_of_a_track(monkeypatch):
-    solves, write_back = [], Window.write_back
+def test_peak_temperatures_converge_at_second_order_in_the_windows_steps(monkeypatch):
+    """The mesh stays, and the reference takes far shorter steps with all nodes together.
 
-    def counted(window, *arguments, **options):
-        solves[-1] += window.nodes.num_local
-        return write_back(window, *arguments, **options)
+    The windows' margins do not grow with the refinement, so the order ends at an error of about 0.1 % of the rise.
+    """
+    path = {"from": {"x": 1e-3}, "to": {"x": 29e-3}, "speed": 0.05}
+    data = plate("track", 2e-3, length=0.03) | {
+        "sources": {"laser": {"kind": "beam", "power": 10, "absorptivity": 1, "radius": 6e-4, "path": path}},
+        "study": {"end": 0.56},
+        "sensors": {},
+        "numerics": {"accuracy": "draft"},
+    }
+    case = femthermal.Case(data)
+    study = study_of(spec_of(case))
+    part = study.mesh(study.sizing(study.resolution(0.7)))
+    reference = solved(case, False, 20, part)
+    surface, errors, steps = reference.model.mesh.points[:, 2] == 0, [], []
+    windowed, take = [], Stepper.take
 
-    monkeypatch.setattr(Window, "write_back", counted)
-    for length in (0.02, 0.12):
-        solves.append(0)
-        solved(strip(length).with_values({"numerics.accuracy": "draft"}), True)
-    assert solves[1] < 1.5 * 6 * solves[0]
+    def counted(stepper, *arguments):
+        windowed.append(stepper.system.nodes.num_local < len(surface) / 2)
+        return take(stepper, *arguments)
+
+    monkeypatch.setattr(Stepper, "take", counted)
+    for refinement in (1.5, 2.5, 4):
+        simulation = solved(case, True, refinement, part)
+        errors.append(np.sqrt(np.mean((simulation.extremes.peak - reference.extremes.peak)[surface] ** 2)))
+        steps.append(len(simulation.integrator.steps))
+        assert sum(windowed) > 0.8 * steps[-1], "most steps should be taken in windows"
+        windowed.clear()
+    assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(2, abs=0.2)
+
+
+def test_work_grows_in_proportion_to_the_length_of_a_track(monkeypatch):
+    """The work is the nodes of every step that is tried. With one step for all nodes, it grows about as the square."""
+    lengths, work, single_rate_work, take = (0.02, 0.12), [], [], Stepper.take
+
+    def counted(stepper, *arguments):
+        work[-1] += stepper.system.nodes.num_local
+        return take(stepper, *arguments)
+
+    monkeypatch.setattr(Stepper, "take", counted)
+    for length in lengths:
+        work.append(0)
+        simulation = solved(strip(length).with_values({"numerics.accuracy": "draft"}), True)
+        single_rate_work.append(len(simulation.integrator.steps) * simulation.model.mesh.num_local)
+    exponents = np.polyfit(np.log(lengths), np.log([work, single_rate_work]).T, 1)[0]
+    assert exponents[0] == pytest.approx(1, abs=0.12)
+    assert exponents[1] == pytest.approx(2, abs=0.25)
 
 
 @pytest.mark.ranks
