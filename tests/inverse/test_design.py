@@ -1,5 +1,7 @@
 """`fit` with targets and limits, against closed forms for a half space."""
 
+import re
+
 import numpy as np
 import pytest
 from cases import CONDUCTIVITY, DIFFUSIVITY, fit, heated_slab, plate, run
@@ -36,7 +38,8 @@ def test_a_target_within_reach_is_met_and_a_slack_limit_changes_nothing():
 def test_a_target_beyond_the_bounds_is_reported_with_the_nearest():
     result = fit(heated_slab(unknowns=FLUX), {"measurements.hot": {"result": PEAK, "value": "1200 degC"}})
     assert result[PEAK] == pytest.approx(20 + 2e6 * RISE_PER_FLUX, rel=3e-3)
-    assert str(int(result[PEAK])) in out_of_reach(result)[0]
+    nearest = re.search(r"the nearest is ([\d.]+) degC", out_of_reach(result)[0])
+    assert float(nearest[1]) == pytest.approx(result[PEAK], abs=0.1)
 
 
 @pytest.mark.parametrize(("side", "wanted"), [("at_most", "800 degC"), ("at_least", "100 degC")])

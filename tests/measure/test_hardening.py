@@ -88,12 +88,12 @@ def test_sensors_have_their_hardness_and_t85(slab):
     assert slab["sensors.deep.t85_s"] is None
 
 
-def test_exported_histories_are_those_at_their_depths(slab):
-    histories = slab.table("histories")
+def test_exported_histories_are_those_at_their_depths():
+    histories = run(pulsed(), {"numerics.accuracy": "fine"}).table("histories")
     times = histories.pop("time")
     assert len(histories) > 20
     for name, celsius in histories.items():
-        assert celsius + 273.15 == pytest.approx(exact_kelvin(1e-3 * float(name.split()[1]), times), abs=3)
+        assert celsius + 273.15 == pytest.approx(exact_kelvin(1e-3 * float(name.split()[1]), times), abs=1)
 
 
 def test_hardened_depth_converges_with_the_mesh(exact_depth):

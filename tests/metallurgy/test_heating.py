@@ -17,13 +17,14 @@ def test_steel_that_stays_below_ae1_keeps_its_hardness(follow, c45):
 
 
 def test_faster_heating_shifts_austenitising_upwards(follow, c45):
+    """On a slow ramp, austenite lags behind its equilibrium by tau times the heating rate."""
     peaks = np.arange(700.0, 1300.0)
     halfway = [
-        peaks[np.argmax(follow(c45, [peaks - 600, peaks], [600 / rate]).fractions()["austenite"] > 0.5)]
+        np.interp(0.5, follow(c45, [peaks - 600, peaks], [600 / rate]).fractions()["austenite"], peaks)
         for rate in (1, 100, 1000, 10000)
     ]
-    assert halfway[0] + 273.15 == pytest.approx((c45.ae1 + c45.ae3) / 2, abs=1)
-    assert halfway[1] - halfway[0] == pytest.approx(100 * c45.austenitising_time, abs=1)
+    assert halfway[0] + 273.15 == pytest.approx((c45.ae1 + c45.ae3) / 2 + c45.austenitising_time, abs=0.01)
+    assert halfway[1] - halfway[0] == pytest.approx(99 * c45.austenitising_time, abs=0.01)
     assert np.all(np.diff(halfway) > 0)
 
 

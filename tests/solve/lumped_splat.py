@@ -46,4 +46,5 @@ def lump():
 def frozen():
     """Run the lump until it is solid, once for all tests."""
     air = {"convection": 100, "emissivity": 0.2, "ambient": "300 K"}
-    return run(lump(), {"boundaries.splat_exposed": air, "output.snapshots": [25e-6, 35e-6, 45e-6, 140e-6]})
+    values = {"boundaries.splat_exposed": air, "output.snapshots": [25e-6, 35e-6, 45e-6, 140e-6]}
+    return run(lump(), values | {"numerics.accuracy": "normal"})

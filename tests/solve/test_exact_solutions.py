@@ -157,9 +157,10 @@ def test_a_track_agrees_with_eagar_and_tsai_within_one_percent():
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_one_step_across_the_whole_melting_range_takes_all_the_latent_heat(melting, sign):
-    heat = 8000 * 1e-4 * (500 * 400 + 270e3)
+    """The foil is so thin that the gradient across it adds only a millikelvin."""
+    heat = 8000 * 1e-5 * (500 * 400 + 270e3)
     values = {
-        "geometry.layers.part.thickness": 1e-4,
+        "geometry.layers.part.thickness": 1e-5,
         "materials.steel.melting": melting,
         "bodies.part.initial_temperature": f"{1400 - sign * 200} degC",
         "sources.heater.flux": sign * heat / 10,
@@ -167,7 +168,7 @@ def test_one_step_across_the_whole_melting_range_takes_all_the_latent_heat(melti
     }
     result = run(heated_slab(), values)
     assert result["solver.steps"] == 1
-    assert result["sensors.surface.final_degC"] == pytest.approx(1400 + sign * 200, abs=0.1)
+    assert result["sensors.surface.final_degC"] == pytest.approx(1400 + sign * 200, abs=0.01)
     assert result["energy.stored_J"] == pytest.approx(sign * heat, rel=1e-6)
 
 

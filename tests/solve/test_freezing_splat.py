@@ -26,11 +26,20 @@ def test_the_front_rises_at_the_pace_that_the_contact_allows():
         assert np.median(depths) == pytest.approx(HEIGHT * (1 - (time - ONSET) / PLATEAU), abs=0.06 * HEIGHT)
 
 
-def test_triangles_freeze_as_rectangles_do():
+@pytest.mark.parametrize(
+    ("values", "allowed"),
+    [
+        ({"numerics.time_step": 1e-7}, 0.03),
+        ({"materials.metal.melting": {"solidus": "1290 K", "liquidus": "1310 K", "latent_heat": LATENT / 8000}}, 0.005),
+    ],
+    ids=["melting point", "melting range"],
+)
+def test_triangles_freeze_as_rectangles_do(values, allowed):
+    """The steps are fixed at a sharp melting point, where rounding moves adaptive ones, and the result by 1 %."""
     overhang = {"geometry.contact_radius": 0.8 * RADIUS, "contacts.bond.resistance": 1e-6, "study.end": 12e-6}
-    flat, lifted = (run(lump(), overhang | {"geometry.lift": lift}) for lift in (0, 1e-3 * HEIGHT))
+    flat, lifted = (run(lump(), values | overhang | {"geometry.lift": lift}) for lift in (0, 1e-3 * HEIGHT))
     for result in ("sensors.top.freezing_ends_s", "bodies.splat.solid_at_s"):
-        assert lifted[result] == pytest.approx(flat[result], rel=0.03)
+        assert lifted[result] == pytest.approx(flat[result], rel=allowed)
     assert "The outer 4 um" in lifted["groups.explanation"]
 
 
