@@ -35,7 +35,7 @@ def test_gradients_from_checkpoints_equal_those_from_the_whole_history(levels, s
     whole, x = first_guess(melting_case(values))
     memory = steps_held * 8 * (2 + densifies) * whole.forward_model.discretisation.mesh.num_local
     tight, _ = first_guess(melting_case(values | {"fit.memory": memory + 1}))
-    assert tight.at(x).make_derivatives().sensitivity.history.levels == levels
+    assert tight.at(x).make_derivatives().sensitivity.trajectory.levels == levels
     assert derivatives(tight, x) == pytest.approx(derivatives(whole, x), rel=1e-7)
 
 
