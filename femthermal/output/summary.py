@@ -1,4 +1,4 @@
-"""summary.json."""
+"""The content of summary.json."""
 
 import math
 import platform
@@ -13,6 +13,7 @@ from femthermal.studies.simulation import Simulation
 
 
 def heading(spec: Spec, status: str, warnings: list[str]) -> dict[str, Any]:
+    """Return the keys that every summary begins with."""
     about = {"title": spec.title, "study": spec.study.kind, "model": spec.geometry.model}
     return {"format": RESULTS_FORMAT, "status": status, **about, "warnings": warnings}
 
@@ -27,7 +28,7 @@ def versions() -> dict[str, str]:
 
 
 def summarise(simulation: Simulation) -> dict[str, Any]:
-    """All ranks call this together."""
+    """Collect the numbers and warnings of a finished simulation. All ranks call this together."""
     model, newton = simulation.model, simulation.stepper.newton
     energy, sources = simulation.energy_balance.summary()
     summary = heading(model.spec, "complete", run_warnings(simulation, energy, sources))
@@ -40,6 +41,8 @@ def summarise(simulation: Simulation) -> dict[str, Any]:
         "mesh_is_split": model.mesh.comm.size > 1,
         "stepping_s": simulation.seconds,
     }
+    if model.spec.transient and any(route.travels for route in model.problem.routes.values()):
+        summary["solver"]["multirate_obstacles"] = model.problem.multirate_obstacles
     summary |= {"energy": energy, "sources": sources, "bodies": {}, "sensors": {}, "isotherms": {}}
     for (group, name, number), qoi in simulation.results.items():
         summary[group].setdefault(name, {})[number] = qoi.value if qoi and qoi.defined else None
@@ -47,7 +50,7 @@ def summarise(simulation: Simulation) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """With Python's numbers for NumPy's, and null for those that JSON cannot hold."""
+    """Put Python's numbers in place of NumPy's, and None in place of those that JSON cannot hold."""
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

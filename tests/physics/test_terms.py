@@ -1,0 +1,84 @@
+"""What terms say about themselves before there is a mesh."""
+
+import numpy as np
+import pytest
+from cases import DIFFUSIVITY, coated, heated_slab, plate, run
+
+import femthermal
+from femthermal.case.case import spec_of
+from femthermal.case.schema.sources import SOURCES
+from femthermal.physics.terms import term_kinds
+from femthermal.studies.kinds import study_of
+
+PATH = {"from": {"x": "2 mm"}, "to": {"x": "8 mm"}, "speed": "10 mm/s"}
+TRACK = plate("track", 0.003, length=0.01) | {
+    "sources": {"laser": {"kind": "beam", "power": 20, "absorptivity": 1, "radius": "0.5 mm", "path": PATH}},
+    "study": {"end": 1},
+}
+
+
+def study(data, values=None):
+    return study_of(spec_of(femthermal.Case(data).with_values(values or {})))
+
+
+def test_every_kind_of_source_has_one_term():
+    schemas = [kind.schema for kind in term_kinds()]
+    assert [schemas.count(schema) for schema in SOURCES.values()] == [1] * len(SOURCES)
+
+
+def test_terms_keep_the_order_in_which_checkpoints_hold_their_energy():
+    values = {"boundaries.top.evaporation": True, "boundaries.bottom.temperature": "20 degC"}
+    assert [(type(term).__name__, term.key[1]) for term in study(coated(), values).terms] == [
+        ("ContactResistance", "bond"),
+        ("FluxHeating", "heater"),
+        ("ConvectionRadiationBC", "top"),
+        ("Evaporation", "top"),
+        ("FixedTemperatureBC", "bottom"),
+    ]
+
+
+def test_events_are_the_switches_of_all_terms_and_the_end_of_a_path():
+    values = {
+        "sources.laser.pulses": {"frequency": 2, "duration": 0.2},
+        "boundaries.top": {"convection": 10, "ambient": "20 degC", "on": [0.35, 4]},
+    }
+    assert study(TRACK, values).events(0.01).discontinuities == pytest.approx([0.2, 0.35, 0.5, 0.6, 0.7])
+
+
+def test_the_first_cell_follows_the_diffusion_length_of_a_pulse():
+    def first_cell(duration):
+        problem = study(heated_slab(), {"sources.heater.on": [0, duration]})
+        return problem.sizing(problem.resolution(1.0)).first_cell_heights["top"]["part"]
+
+    assert first_cell(1e-4) < 0.05 * np.sqrt(DIFFUSIVITY * 1e-4)
+    assert first_cell(1e-2) / first_cell(1e-4) == pytest.approx(10)
+
+
+def test_the_active_region_holds_the_beam_during_a_span_and_no_more():
+    ((low, high),) = study(TRACK).active_region(0.1, 0.3)
+    assert (low[0] + high[0]) / 2 == pytest.approx(4e-3)
+    assert 2e-3 + 2 * 0.5e-3 < high[0] - low[0] < 2e-3 + 6 * 0.5e-3
+    assert study(TRACK).active_region(0.7, 0.9) == []
+
+
+@pytest.mark.parametrize(
+    ("values", "key"),
+    [
+        ({"sources.laser.direction": [0.1, 0, -1]}, "sources.laser"),
+        ({"sources.preheat": {"kind": "flux", "flux": 1e3}}, "sources.preheat"),
+        ({"boundaries.top": {"convection": 10, "ambient": "20 degC", "on": [0.5, 1]}}, "boundaries.top"),
+        ({"boundaries.bottom.temperature": "50 degC"}, "boundaries.bottom"),
+        ({"materials.steel.composition": {"C": 0.45}}, "materials.steel.composition"),
+        ({"numerics.time_step": 0.01}, "numerics.time_step"),
+    ],
+)
+def test_an_obstacle_to_multirate_steps_is_named_by_its_key(values, key):
+    assert [text.partition(": ")[0] for text in study(TRACK, values).multirate_obstacles] == [key]
+
+
+def test_the_summary_lists_the_obstacles():
+    draft = {"numerics.accuracy": "draft", "boundaries.bottom.temperature": "20 degC"}
+    assert run(TRACK, draft)["solver.multirate_obstacles"] == []
+    assert run(TRACK, draft | {"numerics.time_step": 0.05})["solver.multirate_obstacles"] == [
+        "numerics.time_step: it fixes the steps."
+    ]
