@@ -10,7 +10,7 @@ help:
 	@echo "make lint          ruff and mypy"
 	@echo "make bench         the speed and memory benchmarks"
 	@echo "make docs          rebuild the case reference"
-	@echo "make verification  rebuild the verification and validation page"
+	@echo "make verification  rebuild the verification and validation pages"
 
 setup: $(READY)
 

@@ -70,12 +70,12 @@ def main() -> None:
     print("## The cost of a gradient\n")
     print(f"A beam on an axisymmetric steel cylinder, with k(T) and radiation, in {STEPS} steps. CPU time of the")
     print("gradient over that of the forward run before it; the median of three.\n")
-    print("| History | Unknowns | Gradient / forward run | Target |\n|---|---|---|---|")
-    for history, memory, target in ("whole", 2e9, 1.5), ("checkpoints", BUDGET, 2.5):
+    print("| History | Unknowns | Gradient / forward run |\n|---|---|---|")
+    for history, memory in ("whole", 2e9), ("checkpoints", BUDGET):
         for unknowns in 1, STEPS + 1:
             problem, x = problem_with(unknowns, STEPS, memory)
             ratio = np.median([gradient_over_forward(problem, x) for _ in range(3)])
-            print(f"| {history} | {unknowns} | {ratio:.2f} | {target} |")
+            print(f"| {history} | {unknowns} | {ratio:.2f} |")
     print("\nPeak memory of a forward run and its gradient, beyond that of a study of two steps.\n")
     print("| Steps | Whole history [MB] | `fit.memory` [MB] | Peak [MB] | Peak / budget |\n|---|---|---|---|---|")
     working = peak_bytes(2, 2e9)

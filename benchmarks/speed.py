@@ -48,20 +48,15 @@ def main() -> None:
     power_fit = acceptance_case("cylinder_power_fit")
     fit, forward = job("fit", power_fit), job("run", power_fit, repeats=3)
     ratios = {
-        "Stepping: script over femthermal": (script["stepping_cpu_s"] / ours.stepping, "at least 20"),
-        "Whole process: script over femthermal": (plain.seconds / ours.seconds, "at least 4"),
-        "Transient stepping over moving frame": (ours.stepping / frame.stepping, "at least 3"),
-        "10 times the track over 1 time": (long.stepping / ours.stepping, "at most 15"),
-        "20 tracks in a raster over 1 track of half the width": (raster.stepping / ours.stepping, ""),
-        "Fit of power and radius over one run, whole processes": (fit.seconds / forward.seconds, "at most 100"),
-        "The same, without starting Python": (
-            fit.summary["solver"]["wall_s"] / forward.summary["solver"]["wall_s"],
-            "at most 100",
-        ),
+        "Stepping: script over femthermal": script["stepping_cpu_s"] / ours.stepping,
+        "Whole process: script over femthermal": plain.seconds / ours.seconds,
+        "Transient stepping over moving frame": ours.stepping / frame.stepping,
+        "10 times the track over 1 time": long.stepping / ours.stepping,
+        "20 tracks in a raster over 1 track of half the width": raster.stepping / ours.stepping,
+        "Fit of power and radius over one run, whole processes": fit.seconds / forward.seconds,
+        "The same, without starting Python": fit.summary["solver"]["wall_s"] / forward.summary["solver"]["wall_s"],
     }
-    print_table(
-        "Ratios", ["", "Measured", "Aim"], [[name, f"{value:.1f}", aim] for name, (value, aim) in ratios.items()]
-    )
+    print_table("Ratios", ["", "Measured"], [[name, f"{value:.1f}"] for name, value in ratios.items()])
 
     wrong = [BIN / "femthermal", "run", track, "--set", "sources.laser.power=60 kg"]
     starts = {

@@ -62,8 +62,49 @@ def test_the_case_reference_is_that_of_the_schema():
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda page: page.name
 )
 def test_links_in_the_manual_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+def imports_of(folder):
+    for path in (PACKAGE / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+
+
+def test_the_solver_knows_only_the_interfaces_of_the_physics():
+    interfaces = {"conduction", "internal_variable", "loads", "model", "problem", "term"}
+    modules = set(imports_of("solve"))
+    assert {m.split(".", 2)[2] for m in modules if m.startswith("femthermal.physics.")} <= interfaces
+    assert not [module for module in modules if module.startswith("femthermal.case.schema")]
+
+
+def test_the_folders_of_tests_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"demos", "stored"}
+
+
+def test_no_class_name_is_defined_twice():
+    names = [
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    ]
+    assert {name for name in names if names.count(name) > 1} == set()
+
+
+def test_the_summary_of_verification_is_that_of_its_pages():
+    generated = runpy.run_path(str(ROOT / "scripts/verification.py"))["summary"]()
+    assert (ROOT / "docs/verification.md").read_text(encoding="utf-8") == generated, "run `make verification`"
+
+
+def test_the_example_for_contributors_is_the_real_code():
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    quoted = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/contributing.md").read_text(encoding="utf-8"), re.S | re.M)
+    assert len(quoted) == 2
+    assert all(block in source for block in quoted)

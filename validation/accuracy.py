@@ -20,7 +20,7 @@ def error_of(result: femthermal.Result, check: dict[str, Any]) -> float:
 
 
 def main() -> None:
-    print("## The three settings of accuracy\n")
+    print("# The three settings of accuracy\n")
     if not ACCEPTANCE.exists():
         print("Left out: the acceptance cases are not beside this checkout.")
         return
@@ -31,14 +31,19 @@ def main() -> None:
     )
     print(f"| Case | Numbers | {' | '.join(f'`{accuracy}`' for accuracy in ACCURACIES)} |\n|---|---|---|---|---|")
     expected = tomllib.loads((ACCEPTANCE / "expected.toml").read_text(encoding="utf-8"))
+    largest = dict.fromkeys(ACCURACIES, 0.0)
     for name in CASES:
         checks, cells = [check for check in expected[name]["checks"] if check["value"]], []
         for accuracy in ACCURACIES:
             case = femthermal.load(ACCEPTANCE / f"{name}.toml", {"numerics.accuracy": accuracy})
             result = femthermal.run(case, quiet=True)
             worst = max(abs(error_of(result, check)) for check in checks)
+            largest[accuracy] = max(largest[accuracy], worst)
             cells.append(f"{100 * worst:.2f} % ({result['solver.unknowns']:,} × {result['solver.steps']})")
         print(f"| {name} | {len(checks)} | {' | '.join(cells)} |", flush=True)
+    found = ", ".join(f"{100 * error:.1f} % at `{accuracy}`" for accuracy, error in largest.items())
+    print(f"\n<!-- summary: {len(CASES)} benchmarks, which the defaults were set on | exact or independent answers |")
+    print(f"largest error {found} -->")
 
 
 if __name__ == "__main__":

@@ -205,7 +205,7 @@ def comparisons(name: str, accuracy: str = "normal") -> Iterator[Comparison]:
 
 def main() -> None:
     print(
-        "## The errors that `converge` states\n\n"
+        "# The errors that `converge` states\n\n"
         "At `normal` accuracy, against exact solutions that the script works out. The last three cases are half spaces "
         "under a flux, an instant flash and a Gaussian spot. A stated error holds if it is at least a third of the "
         "true one. Errors are in the unit of the number.\n"
@@ -214,12 +214,16 @@ def main() -> None:
         print("The acceptance cases are left out: they are not beside this checkout.\n")
     print("| Case | Number | Exact | As run: stated | true | Extrapolated: stated | true | Holds |")
     print("|---|---|---|---|---|---|---|---|")
+    verdicts = []
     for name in [*(FROM_FILES if ACCEPTANCE.exists() else ()), *HALF_SPACES]:
         for found in comparisons(name):
             errors = [f"{error:.1e}" for pair in zip(found.stated, found.true, strict=False) for error in pair]
             cells = errors or ["converged" if found.stated else "not converged", "", "", ""]
             exact = "unbounded" if found.exact is None else f"{found.exact:.8g}"
             print(f"| {name} | {found.path} | {exact} | {' | '.join(cells)} | {'yes' if found.holds else 'NO'} |")
+            verdicts.append(found.holds)
+    found = f"{sum(verdicts)} of {len(verdicts)} hold"
+    print(f"\n<!-- summary: The errors that `converge` states | exact solutions | {found} -->")
 
 
 if __name__ == "__main__":

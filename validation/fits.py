@@ -40,7 +40,7 @@ def coverage(folder: Path, noise: dict[str, str]) -> Array:
         {"conductivity": 30, "heat_capacity": capacity},
         "20 degC",
         sources={"heater": {"kind": "flux", "flux": 6e5}},
-        forward_model={"end": 10},
+        study={"end": 10},
         sensors={"near": {"depth": "1 mm"}, "far": {"depth": "4 mm"}},
         measurements={"log": {"file": "record.csv", **noise}},
         unknowns={"flux": {"key": "sources.heater.flux"}, "conductivity": {"key": "materials.solid.conductivity"}},
@@ -62,9 +62,13 @@ def print_coverage() -> None:
     )
     print("for a heated half space, each with its own synthetic noise of 0.5 K on two sensors.\n")
     print("| Noise | Flux | Conductivity |\n|---|---|---|")
+    noises = {"stated": {"noise": "0.5 K"}, "estimated": {}}
     with tempfile.TemporaryDirectory() as folder:
-        for name, noise in ("stated", {"noise": "0.5 K"}), ("estimated", {}):
-            print(f"| {name} |", " | ".join(f"{100 * share:.1f} %" for share in coverage(Path(folder), noise)), "|")
+        percents = np.array([100 * coverage(Path(folder), noise) for noise in noises.values()])
+    for name, row in zip(noises, percents, strict=True):
+        print(f"| {name} |", " | ".join(f"{percent:.1f} %" for percent in row), "|")
+    found = f"they hold it in {percents.min():.0f} to {percents.max():.0f} % of {DRAWS} fits"
+    print(f"\n<!-- summary: 95 % intervals of fits | the truth behind synthetic records | {found} -->")
 
 
 def print_quench() -> None:
@@ -74,6 +78,7 @@ def print_quench() -> None:
     print("\nh(T) with a boiling peak, from the one synthetic thermocouple of the `quench` demo.\n")
     print("| Knots | Largest error | Median error | Knots whose band holds the truth |\n|---|---|---|---|")
     print(f"| {len(truth)} | {errors.max():.1f} % | {np.median(errors):.1f} % | {inside.sum()} |")
+    print(f"\n<!-- summary: h(T) of a quench | the truth behind a synthetic record | within {errors.max():.1f} % -->")
 
 
 def print_wall() -> None:
@@ -86,7 +91,7 @@ def print_wall() -> None:
         "21.13 degC",
         sources={"air": {"kind": "flux", "flux": 0}},
         boundaries={"bottom": {"convection": 13.5, "ambient": ambient}},
-        forward_model={"end": 4600},
+        study={"end": 4600},
         sensors={"buried": {"depth": "4.45 mm"}},
         measurements={"log": log},
         unknowns={"flux": {"key": "sources.air.flux", "over": "time"}},
@@ -104,6 +109,8 @@ def print_wall() -> None:
     print("how its reference flux was obtained, so that may not be independent.\n")
     print("| Largest reference flux [W/m²] | Our difference, rms [W/m²] | Residual, rms [K] |\n|---|---|---|")
     print(f"| {np.abs(reference).max():.0f} | {np.sqrt(np.mean(difference**2)):.0f} | {residual:.3f} |")
+    found = f"{100 * np.sqrt(np.mean(difference**2)) / np.abs(reference).max():.0f} % of its peak, rms"
+    print(f"\n<!-- summary: The flux into a wall, from a measured record | its authors' flux | {found} -->")
 
 
 def print_flashes() -> None:
@@ -121,7 +128,7 @@ def print_flashes() -> None:
             f"{celsius} degC",
             sources={"pulse": {"kind": "flash", "energy": 3e4, "duration": "1.5 ms"}},
             boundaries={"faces": {"surfaces": ["top", "bottom"], "convection": 100, "ambient": f"{celsius} degC"}},
-            forward_model={"end": end},
+            study={"end": end},
             sensors={"rear": {"depth": "2.492 mm"}},
             measurements={"detector": record | {"rise": True, "gain": "free", "offset": "free"}},
             unknowns={"a": {"key": "materials.solid.diffusivity"}, "loss": {"key": "boundaries.faces.convection"}},
@@ -132,7 +139,7 @@ def print_flashes() -> None:
 
 
 def main() -> None:
-    print("## Fits\n")
+    print("# Fits\n")
     print_coverage()
     print_quench()
     if not DATA.exists():

@@ -55,8 +55,8 @@ def main() -> None:
         return
     _, millimetres, measured = np.loadtxt(MEASURED, delimiter=",", skiprows=1, unpack=True)
     curves = [hardness_along_bar(millimetres, share * QUENCH, "fine") for share in SHARES]
-    print(f"## Hardness of an end-quenched bar\n\n{METHOD}\n")
-    print("| Coefficient, kW/(m^2 K) | rms error, HV (target 50) | Mean error, HV | Largest error, HV |")
+    print(f"# Hardness of an end-quenched bar\n\n{METHOD}\n")
+    print("| Coefficient, kW/(m^2 K) | rms error, HV | Mean error, HV | Largest error, HV |")
     print("|---|---|---|---|")
     for share, curve in zip(SHARES, curves, strict=True):
         errors = curve - measured
@@ -66,6 +66,8 @@ def main() -> None:
     print("|---|---|---|---|")
     for distance, seen, computed in zip(millimetres, measured, curves[0], strict=True):
         print(f"| {distance:.1f} | {seen:.0f} | {computed:.0f} | {computed - seen:+.0f} |")
+    found = f"{np.sqrt(np.mean((curves[0] - measured) ** 2)):.0f} HV rms, on a curve that the model's authors also used"
+    print(f"\n<!-- summary: Hardness along one end-quenched bar | measurement | {found} -->")
 
 
 if __name__ == "__main__":

@@ -83,8 +83,9 @@ def calibrate(track: Track, variant: Variant) -> dict[str, float]:
     return {name: result.summary["unknowns"][name]["value"] for name in chosen}
 
 
-def rows(tracks: dict[str, Track], variant: Variant) -> list[str]:
-    fitted, lines = calibrate(tracks["B"], variant), []
+def rows(tracks: dict[str, Track], variant: Variant) -> tuple[list[str], float]:
+    """Return a model's rows of the table, and its largest relative error on the tracks that it predicts."""
+    fitted, lines, largest = calibrate(tracks["B"], variant), [], 0.0
     values = {UNKNOWNS[name][0]: value for name, value in fitted.items()}
     labels = [f"{name} {1e6 * v:.3g} um" if v < 1e-3 else f"{name} {v:.3g}" for name, v in fitted.items()]
     title = ", ".join(labels + ["with evaporation"] * variant.evaporation)
@@ -93,9 +94,11 @@ def rows(tracks: dict[str, Track], variant: Variant) -> list[str]:
         cells = [title, "B (fitted)"] if name == "B" else ["", name]
         for size in SIZES:
             found = 1e6 * result[f"isotherms.pool.{size}_m"]
-            cells.append(f"{found:.1f} ({100 * (found / float(tracks[name][f'{size}_um']) - 1):+.1f} %)")
+            error = found / float(tracks[name][f"{size}_um"]) - 1
+            cells.append(f"{found:.1f} ({100 * error:+.1f} %)")
+            largest = largest if name == "B" else max(largest, abs(error))
         lines.append(f"| {' | '.join(cells)} |")
-    return lines
+    return lines, largest
 
 
 def main() -> None:
@@ -104,19 +107,26 @@ def main() -> None:
         return
     tracks = {row["case"]: row for row in csv.DictReader(MEASURED.read_text(encoding="utf-8").splitlines())}
     print(
-        "## Melt pools on IN625\n\n"
+        "# Melt pools on IN625\n\n"
         "AM-Bench 2018-02 tracks on a bare plate (B. Lane et al., NIST, doi:10.1007/s40192-020-00169-1; a second-hand "
         "transcription). Each model is fitted to track B alone, in the moving frame with the library's IN625, and then "
-        "predicts A and C. Sizes are those of the 1290 degC isotherm. The target is 10 %. "
-        "These are all the models that were tried; melt k is the factor on the conductivity of the melt. "
+        "predicts A and C. Sizes are those of the 1290 degC isotherm. "
+        "These are all the models that were tried, and four of them were added after A and C had been seen, so the "
+        "best is no blind prediction. Melt k is the factor on the conductivity of the melt. "
         "The measured beam radius is 85 um, so a fitted one is an effective value. Choose a model by track B.\n\n"
         "| Model | Track | Length [um] | Width [um] | Depth [um] |\n|---|---|---|---|---|"
     )
     for name, track in tracks.items():
         sizes = " | ".join(f"{track[f'{size}_um']} ± {track[f'{size}_pm']}" for size in SIZES)
         print(f"| measured | {name}: {track['power_W']} W, {track['speed_mm_s']} mm/s | {sizes} |")
+    percents = []
     for variant in VARIANTS:
-        print("\n".join(rows(tracks, variant)), flush=True)
+        lines, largest = rows(tracks, variant)
+        print("\n".join(lines), flush=True)
+        percents.append(100 * largest)
+    best, worst = min(percents), max(percents)
+    found = f"largest error {best:.0f} % with the best of {len(VARIANTS)} models, {worst:.0f} % with the worst"
+    print(f"\n<!-- summary: Two melt pools in IN625, after calibration on a third | measurement | {found} -->")
 
 
 if __name__ == "__main__":

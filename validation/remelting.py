@@ -38,13 +38,14 @@ def exact() -> list[float]:
 
 def main() -> None:
     print(
-        "## A laser track against Eagar and Tsai\n\n"
+        "# A laser track against Eagar and Tsai\n\n"
         "A Gaussian beam of 40 W and 100 um radius moves at 0.3 m/s over a solid with constant properties. "
         "The reference is the integral of Eagar and Tsai for a half space; sizes are those of the 1400 degC isotherm."
         "\n\n| | Nodes | Peak rise | Length | Width | Depth |\n|---|---|---|---|---|---|"
     )
     reference = exact()
     print(f"| exact | | {reference[0]:.0f} K | {' | '.join(f'{1e6 * size:.1f} um' for size in reference[1:])} |")
+    largest = {}
     for kind in ("transient", "moving-frame"):
         for accuracy in ("normal", "fine"):
             case = femthermal.Case(CASE).with_values({"study.kind": kind, "numerics.accuracy": accuracy})
@@ -53,6 +54,9 @@ def main() -> None:
             errors = np.array([result["bodies.plate.peak_degC"] - START, *sizes]) / reference - 1
             cells = " | ".join(f"{100 * error:+.2f} %" for error in errors)
             print(f"| {kind}, {accuracy} | {result['solver.unknowns']:,} | {cells} |", flush=True)
+            largest[kind, accuracy] = f"{100 * np.abs(errors).max():.1f} %"
+    found = f"within {largest['transient', 'normal']}; in the moving frame, {largest['moving-frame', 'normal']}"
+    print(f"\n<!-- summary: A laser track's peak and pool | Eagar and Tsai's integral | {found} -->")
 
 
 if __name__ == "__main__":

@@ -39,6 +39,8 @@ def splat() -> None:
     print("| Splat | Flat (rectangles) | Lifted by 1 nm (triangles) | Finite volumes |\n|---|---|---|---|")
     for label, (path, scale, reference) in SPLAT.items():
         print(f"| {label} | {scale * results[0][path]:.4g} | {scale * results[1][path]:.4g} | {reference} |")
+    misses = [scale * result[path] / reference - 1 for result in results for path, scale, reference in SPLAT.values()]
+    print(f"\n<!-- summary: A splat's freezing times | finite volumes | within {100 * np.abs(misses).max():.1f} % -->")
 
 
 def clad() -> None:
@@ -55,10 +57,13 @@ def clad() -> None:
     }
     case = femthermal.load(DEMOS / "clad-tic" / "clad-tic.toml", values)
     print("\n| Clad as wide as its substrate, at 20 s [°C] | Surface | Above the bond | Below it |\n|---|---|---|---|")
+    misses = []
     for label, dimension in ("Axisymmetric", 2), ("3D", 3):
         result = femthermal.run(case.with_values({"geometry.dimension": dimension}), quiet=True)
         print(f"| {label} | {' | '.join(format(result[f'sensors.{name}.final_degC'], '.2f') for name in SLAB)} |")
+        misses += [result[f"sensors.{name}.final_degC"] - exact for name, exact in SLAB.items()]
     print(f"| Laplace inversion | {' | '.join(map(str, SLAB.values()))} |")
+    print(f"\n<!-- summary: A clad's temperatures | Laplace inversion | within {np.abs(misses).max():.1f} K -->")
 
 
 def heat_kernel() -> None:
@@ -82,7 +87,7 @@ def heat_kernel() -> None:
 
 
 def main() -> None:
-    print("## Splat and clad\n")
+    print("# Splat and clad\n")
     print("The cases of Sanchez-Perez et al. and Zervaki et al. at `normal` accuracy, against independent solvers.\n")
     splat()
     clad()

@@ -45,11 +45,14 @@ def linseis_diffusivity(shot: int, pulse: str) -> float:
 
 
 def main() -> None:
-    print("## Thermal waves and flashes\n")
+    print("# Thermal waves and flashes\n")
     print("The rod of Salazar et al. at its lit pole: the worst difference over 51 frequencies, 0.01 Hz to 1 kHz.\n")
     print("| Elements against quadrupoles | Amplitude [%] | Phase [deg] |\n|---|---|---|")
-    for name, values in RODS.items():
-        print(f"| {name} | {worst(wave(values) / wave(values | QUADRUPOLES))} |")
+    ratios = [wave(values) / wave(values | QUADRUPOLES) for values in RODS.values()]
+    for name, ratio in zip(RODS, ratios, strict=True):
+        print(f"| {name} | {worst(ratio)} |")
+    amplitude, phase = worst(np.concatenate(ratios)).split(" | ")
+    print(f"\n<!-- summary: Thermal waves in a rod | quadrupoles | within {amplitude} % and {phase} degrees -->")
 
     converged = wave(QUADRUPOLES | {"study.layers": 400})
     print("\n| Layers, against 400 | Amplitude [%] | Phase [deg] | Both, by an independent solver |\n|---|---|---|---|")
@@ -64,9 +67,13 @@ def main() -> None:
         "\nLinseis shots on 2.034 mm of tungsten, published with PULsE, in mm²/s. The files do not state the pulse.\n"
     )
     print("| Shot | Instant pulse | Pulse of 1.5 ms | The instrument's figure |\n|---|---|---|---|")
+    shortfalls = []
     for shot, reported in LINSEIS.items():
         instant, finite = (linseis_diffusivity(shot, pulse) for pulse in ("0 s", "1.5 ms"))
         print(f"| {shot} | {instant:.1f} | {finite:.1f} | {reported} |")
+        shortfalls += [100 * (1 - value / reported) for value in (instant, finite)]
+    found = f"{min(shortfalls):.0f} to {max(shortfalls):.0f} % lower; the files do not state the pulse"
+    print(f"\n<!-- summary: The diffusivity of tungsten from measured flashes | the instrument's figure | {found} -->")
 
 
 if __name__ == "__main__":
