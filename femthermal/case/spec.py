@@ -16,7 +16,7 @@ from femthermal.case.schema.fitting import Fit, Limit, Measurement, Unknown
 from femthermal.case.schema.geometry import Geometry
 from femthermal.case.schema.materials import Body, Material
 from femthermal.case.schema.sources import Beam, Source, SurfaceSource
-from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, Study
+from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, StudySettings
 
 FORMAT = 1
 PHYSICAL_SECTIONS = ("bodies", "materials", "contacts", "boundaries", "sources")
@@ -109,7 +109,7 @@ class Spec:
     contacts: dict[str, Contact]
     boundaries: dict[str, Boundary]
     sources: dict[str, Source]
-    study: Study
+    study: StudySettings
     sensors: dict[str, Sensor]
     output: Output
     numerics: Numerics

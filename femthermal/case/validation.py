@@ -26,7 +26,7 @@ from femthermal.case.schema.materials import Body, Material
 from femthermal.case.schema.own_geometry import FromFile
 from femthermal.case.schema.processes import Clad, Rod, Splat
 from femthermal.case.schema.sources import SOURCES
-from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, Study
+from femthermal.case.schema.study import HeatKernelSettings, Numerics, Output, StudySettings
 from femthermal.case.spec import FORMAT, Spec
 from femthermal.case.spelling import suggestion
 from femthermal.case.unknowns import resolve_unknowns
@@ -45,7 +45,7 @@ GEOMETRIES: Kinds = {
 }
 SINGLE_SECTIONS: dict[str, type[Section] | Kinds] = {
     "geometry": GEOMETRIES,
-    "study": Study,
+    "study": StudySettings,
     "output": Output,
     "numerics": Numerics,
     "fit": Fit,
@@ -102,7 +102,7 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
     case_warnings = context.case_warnings
     # The checks below see only the entries that are valid, and the defaults in place of broken settings.
     study_is_known = sections["study"] is not None
-    for name, defaults in ("study", Study), ("output", Output), ("numerics", Numerics), ("fit", Fit):
+    for name, defaults in ("study", StudySettings), ("output", Output), ("numerics", Numerics), ("fit", Fit):
         sections[name] = sections[name] or defaults.model_validate({})
     if isinstance(sections["geometry"], FromFile) and sections["geometry"].info.y_is_up:
         sections |= {name: y_as_z(sections[name]) for name in ("sensors", "sources")}

@@ -20,7 +20,7 @@ from femthermal.studies.kinds import study_of
 
 
 @dataclass(frozen=True)
-class CostModel:
+class RefinementBudget:
     """The cost of a run in nodes x steps, which chooses the three refinements. All were chosen by judgement."""
 
     budget: float = 3e7
@@ -46,7 +46,7 @@ class ErrorFloors:
     """Solver tolerances and property tables leave this error in any run."""
 
 
-COST, FLOORS = CostModel(), ErrorFloors()
+COST, FLOORS = RefinementBudget(), ErrorFloors()
 _ESTIMATES = ("value_error", "extrapolated", "error", "order")
 # In a steady study these only restate the input, and without one they are rounding errors.
 _BALANCE_TERMS = ("energy.lost_W", "energy.stored_W")

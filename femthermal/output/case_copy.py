@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from femthermal.case.case import Case, expanded, spec_of
 from femthermal.case.keys import find
 from femthermal.case.schema.materials import Material
-from femthermal.case.schema.study import STUDY_KEYS, Study
+from femthermal.case.schema.study import STUDY_KEYS, StudySettings
 from femthermal.case.spec import SECTIONS, Spec
 from femthermal.output.folder import ResultFolder
 from femthermal.output.tables import file_name
@@ -86,7 +86,7 @@ def _fill_defaults(written: Any, valid: Any, spec: Spec, key: str) -> None:
     )
     if not spec.transient:
         skipped = skipped | {"snapshots"}
-    if isinstance(valid, Study):
+    if isinstance(valid, StudySettings):
         skipped = skipped | {"layers", "graded", *(() if "method" in STUDY_KEYS[valid.kind] else ("method",))}
     for name, field in type(valid).model_fields.items():
         value, label = getattr(valid, name), field.alias or name

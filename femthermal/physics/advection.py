@@ -7,7 +7,7 @@ from scipy import sparse
 
 from femthermal.arrays import Array
 from femthermal.case.schema.materials import Body
-from femthermal.case.schema.study import Study
+from femthermal.case.schema.study import StudySettings
 from femthermal.case.spec import Key
 from femthermal.geometry.distributed_mesh import DistributedMesh
 from femthermal.materials.tables import Tables
@@ -59,12 +59,12 @@ def _upwind_differences(mesh: DistributedMesh) -> sparse.csr_array:
     return matrix.tocsr()
 
 
-class Inflow(Term[Study, tuple[NodeWeights, Array]]):
+class Inflow(Term[StudySettings, tuple[NodeWeights, Array]]):
     """The Dirichlet condition by which material arrives at its initial temperature."""
 
     role = "dirichlet"
 
-    def __init__(self, entry: Study, bodies: Mapping[str, Body], context: TermContext) -> None:
+    def __init__(self, entry: StudySettings, bodies: Mapping[str, Body], context: TermContext) -> None:
         super().__init__(("study", "kind"), entry, context)
         self.bodies = bodies
 

@@ -21,7 +21,7 @@ STUDY_KEYS = {
 """The keys of [study] that each kind of study uses."""
 
 
-class Study(Section):
+class StudySettings(Section):
     """The kind of computation. Keys of another kind of study are ignored with a notice."""
 
     kind: Literal["transient", "steady", "harmonic", "moving-frame"] = "transient"
