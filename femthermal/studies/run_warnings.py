@@ -10,6 +10,7 @@ from femthermal.case.curves import Curve, Formula, Phases, varies
 from femthermal.case.schema.materials import PROPERTIES, Material
 from femthermal.case.schema.sources import Flash
 from femthermal.geometry.cells import TETRAHEDRON
+from femthermal.measure.affected import is_at_sharp_front
 from femthermal.solve.step_control import Planned
 from femthermal.studies.simulation import Simulation
 from femthermal.units import ZERO_CELSIUS
@@ -30,11 +31,14 @@ class _Thresholds:
     energy_error: float = 1e-4
     missed_light: float = 1e-3
     hot_austenite: float = 0.02
+    front_ripple: float = 0.02
+    """As a share of the melt depth."""
     boiling: float = 3000 + ZERO_CELSIUS
     """The temperature in K that stands in for a boiling point that is not given."""
 
 
 _THRESHOLDS = _Thresholds()
+_RIPPLE = 1 / 3  # of a cell: the largest error of a sharp front's depth, in sweeps of both clad demos across nodes
 
 
 def _celsius(kelvin: float) -> str:
@@ -48,6 +52,7 @@ def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict
         *model.spec.case_warnings,
         *model.discretisation.warnings,
         *_numerical(simulation, energy),
+        *_sharp_fronts(simulation),
         *_light(simulation, sources),
     ]
     found += [
@@ -110,6 +115,23 @@ def _numerical(simulation: Simulation, energy: dict[str, float]) -> Iterator[str
         )
     if energy["relative_error"] > _THRESHOLDS.energy_error:
         yield f"The energy balance is off by {energy['relative_error']:.2g} of its largest term."
+
+
+def _sharp_fronts(simulation: Simulation) -> Iterator[str]:
+    """Warn where a front at one melting temperature has stopped in a cell that is large beside its depth."""
+    model, mesh = simulation.model, simulation.model.mesh
+    for body in mesh.bodies if model.problem.stores_heat else ():
+        result = ("bodies", body, "melt_depth_m")
+        depth = simulation.results.get(result)
+        if depth is None or not depth.defined or not depth.samples or not is_at_sharp_front(model.spec, result):
+            continue
+        edge = mesh.owned_index(np.array([sample.probe.input_indices[0] for sample in depth.samples[:2]]))
+        ends = np.concatenate(mesh.comm.allgather(mesh.geometry.depth_of(mesh.points[edge[edge >= 0]])))
+        if (ripple := _RIPPLE * np.ptp(ends)) > _THRESHOLDS.front_ripple * depth.value:
+            yield (
+                f"The melt depth of {body} may be off by up to {1e3 * ripple:.2g} mm, a third of a cell, because it "
+                "melts at one temperature. Choose a finer numerics.accuracy, or check with `femthermal converge`."
+            )
 
 
 def _light(simulation: Simulation, sources: dict[str, dict[str, float]]) -> Iterator[str]:

@@ -188,3 +188,13 @@ def test_melt_times_come_back_from_a_checkpoint_and_may_be_missing_from_it():
     # Neumann's front passes a node at a time that goes with the square of its depth.
     arrival = 10 * (model.mesh.points[:, 2] / neumann(1575, 3e5, 300)) ** 2
     assert resumed.seconds[:, 0] == pytest.approx(np.maximum(10 - arrival, 0), abs=longest)
+
+
+def test_a_front_in_a_coarse_cell_is_warned_of_with_a_bound_that_holds():
+    draft, fine = (run(spot(), {"numerics.accuracy": accuracy}) for accuracy in ("draft", "fine"))
+    (warning,) = (text for text in draft.warnings if "melt depth of part" in text)
+    bound = 1e-3 * float(warning.split("up to ")[1].split()[0])
+    coarse, converged = (result.summary["bodies"]["part"]["melt_depth_m"] for result in (draft, fine))
+    assert abs(coarse - converged) < bound
+    assert not run(behind_wall(1100)).warnings
+    assert not run(between_walls(1100) | {"study": {"kind": "steady"}, "output": {}}).warnings
