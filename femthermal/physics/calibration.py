@@ -1,7 +1,7 @@
 """The constants from which cells and steps follow, at accuracy = "normal".
 
-They are first guesses, not bounds. All were set together by trial, so that the forward benchmarks on the
-verification page keep the stated accuracy at little cost; `validation/accuracy.py` measures those again.
+They are first guesses, not bounds. They were set together on the nine benchmarks of `validation/accuracy.py`, and
+nothing records which case decided which value. The cases named below are the ones that check them.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ class Growth:
     in_1d_melting: float = 0.012
 
 
-TRANSIENT_GROWTH = Growth(0.09, 0.18)  # set on the remelted coating, the cylinder, the splat and the 3D track
-FRAME_GROWTH = Growth(0.09, 0.14)  # set on the 3D track, against Eagar and Tsai
-STEADY_GROWTH = Growth(0.04, 0.1)  # set on NAFEMS T2 and T4
-HARMONIC_GROWTH = Growth(0.06, 0.1)  # set on the rod, against quadrupoles
+TRANSIENT_GROWTH = Growth(0.09, 0.18)  # the remelted coating, the cylinder, the splat and the 3D track
+FRAME_GROWTH = Growth(0.09, 0.14)  # the track of validation/remelting.py
+STEADY_GROWTH = Growth(0.04, 0.1)  # NAFEMS T2 and T4
+HARMONIC_GROWTH = Growth(0.06, 0.1)  # the rod of validation/waves.py
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class BoundaryLayers:
 class BeamResolution:
     """Cells and strides under a beam, in units of growth x the length on which its intensity changes.
 
-    They were set on the Gaussian 3D track and on the remelted coating.
+    The 3D track and the remelted coating check them.
     """
 
     across: float = 0.85

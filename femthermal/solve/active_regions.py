@@ -11,7 +11,10 @@ from femthermal.solve.state import State
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Set on a 2D strip and a 3D raster, so that multirate steps stay within 0.2 % of single-rate ones."""
+    """Chosen by judgement. `tests/solve/test_multirate.py` checks the results against those of single-rate steps.
+
+    A snapshot of the field is less accurate than the results: with this `spread`, it can be 1.5 % of the rise too cold.
+    """
 
     spread: float = 2.5
     """How far a term's heat gets beyond its active region, in diffusion lengths of the span."""

@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class _Limits:
-    """Where a factorisation beats BiCGStab with ILU, as set on the benchmarks' meshes. Pairs are for 2D and 3D."""
+    """Where a factorisation beats BiCGStab with ILU, by judgement. Pairs are for 2D and 3D."""
 
     factorised_nodes: tuple[int, int] = (1_000_000, 30_000)
     """No larger matrix is factorised."""

@@ -25,7 +25,7 @@ from femthermal.solve.windows import InterfaceEdges, InterfaceFlux, Window
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Set on the tracks and the raster of `benchmarks/speed.py`, for speed at the accuracy of single-rate steps."""
+    """Chosen by judgement. `benchmarks/speed.py` measures what they gain on tracks and a raster."""
 
     ratio: int = 8
     """How many steps of one level make a step of the next."""

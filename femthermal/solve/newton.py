@@ -15,7 +15,7 @@ from femthermal.solve.steps import Stage
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Set on the melting benchmarks, for few linear iterations. Results depend on these only within the tolerance."""
+    """Chosen by judgement, for few linear iterations. Results depend on these only within the tolerance."""
 
     rounding: float = 2e-15
     """The residual that rounding alone leaves, over the size of the numbers that it is made of."""

@@ -15,7 +15,7 @@ from femthermal.solve.steps import Step
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Set on the transient benchmarks of the verification page, for few rejections at the stated accuracy."""
+    """Chosen by judgement. The transient benchmarks of `validation/accuracy.py` check them."""
 
     safety: float = 0.85
     most_growth: float = 2.5

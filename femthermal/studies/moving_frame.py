@@ -44,7 +44,7 @@ from femthermal.units import ZERO_CELSIUS
 
 @dataclass(frozen=True)
 class _FrameSize:
-    """Set on the 3D track against Eagar and Tsai. Cells grow geometrically, so too long a frame costs little."""
+    """Chosen by judgement, and checked by `validation/remelting.py`. Cells grow, so a long frame costs little."""
 
     radii_ahead: float = 3.0
     decay_lengths_ahead: float = 12.0

@@ -37,7 +37,7 @@ type Results = dict[str, QuantityOfInterest | None]
 
 @dataclass(frozen=True)
 class _NewtonLimits:
-    """Set on the transient benchmarks of the verification page, where tighter tolerances change no result."""
+    """Chosen by judgement. The transient benchmarks of `validation/accuracy.py` check them."""
 
     share_of_step_tolerance: float = 0.03
     loosest: float = 3e-3
