@@ -30,6 +30,7 @@ class Case:
     def __init__(self, data: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".") -> None:
         self._written = {"format": FORMAT, **_plain(data)}
         self._folder = Path(folder).absolute()
+        self._file: Path | None = None
         self._spec, self._expanded = validate(self._written, self._folder)
         if self._spec.harmonic and self._spec.study.reference:
             self._spec = replace(self._spec, reference=self._reference(self._spec.study.reference))
@@ -66,7 +67,9 @@ class Case:
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """Return a case with other values at these dotted keys. A value of None removes its key."""
-        return Case(_overridden(self._written, values), folder=self._folder)
+        other = Case(_overridden(self._written, values), folder=self._folder)
+        other._file = self._file
+        return other
 
     def to_dict(self) -> dict[str, Any]:
         """Return the tables that this case was built from."""
@@ -79,7 +82,9 @@ class Case:
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Case:
     """Read a case file, with other `values` at some dotted keys. Raises `CaseError`, listing every mistake."""
     path = Path(path)
-    return Case({"format": None, **_overridden(_read_toml(path), values or {})}, folder=path.parent)
+    case = Case({"format": None, **_overridden(_read_toml(path), values or {})}, folder=path.parent)
+    case._file = path.absolute()
+    return case
 
 
 def spec_of(case: Case) -> Spec:
@@ -87,6 +92,11 @@ def spec_of(case: Case) -> Spec:
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case, from femthermal.load(path), but got {case!r}")
     return case._spec
+
+
+def input_files(case: Case) -> list[Path]:
+    """Return the case's own file, if it came from one, and every file that it reads."""
+    return [*filter(None, [case._file]), *case._spec.files.values(), *case._spec.companions.values()]
 
 
 def expanded(case: Case) -> dict[str, Any]:

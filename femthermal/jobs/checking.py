@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from femthermal.arrays import Array
-from femthermal.case.case import Case, spec_of
+from femthermal.case.case import Case, input_files, spec_of
 from femthermal.case.curves import ARGUMENTS, Curve, Formula, Phases, Sigmoid, Table
 from femthermal.case.keys import value_at, walk
 from femthermal.case.spec import PHYSICAL_SECTIONS, Spec
@@ -44,7 +44,7 @@ def check(case: Case, options: Options, gradient: bool = False) -> CheckResult:
     warnings, picture = [*spec.case_warnings, *model.discretisation.warnings], None
     if options.report and options.output is not None:
         folder = ResultFolder(Path(options.output), options.world)
-        folder.open(overwrite=False, resume=False, alongside=True)
+        folder.open(overwrite=False, resume=False, inputs=input_files(case), alongside=True)
         try:
             failures = on_root(options.world, lambda: _draw(folder, model))
         finally:

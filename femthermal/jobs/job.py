@@ -13,11 +13,11 @@ from typing import Any
 
 from mpi4py import MPI
 
-from femthermal.case.case import Case, spec_of
+from femthermal.case.case import Case, input_files, spec_of
 from femthermal.errors import CaseError, SolveError
 from femthermal.jobs.progress import ProgressBar
 from femthermal.jobs.signals import Signals
-from femthermal.output.case_copy import fingerprint, write_case
+from femthermal.output.case_copy import fingerprint, is_case_in, write_case
 from femthermal.output.checkpoint import Checkpoints
 from femthermal.output.folder import ResultFolder, read_status
 from femthermal.output.result import Result
@@ -62,7 +62,10 @@ class Job:
         """Lock the folder and handle signals while the job computes. All ranks enter this together."""
         try:
             self.folder.open(
-                overwrite=self.options.overwrite, resume=self.options.resume, keep=self.spec.files.values()
+                overwrite=self.options.overwrite,
+                resume=self.options.resume,
+                inputs=input_files(self.case),
+                same_case=on_root(self.world, lambda: is_case_in(self.folder.path, self.case)),
             )
             self.checkpoints.open()
             with self.signals, self._record_failure():

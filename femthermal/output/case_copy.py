@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import tomllib
 from os.path import normpath
 from pathlib import Path
 from typing import Any
@@ -106,13 +107,28 @@ def _rename_files(node: Any, names: dict[str, str]) -> None:
             _rename_files(value, names)
 
 
+def is_case_in(folder: Path, case: Case) -> bool:
+    """Say whether a folder's case.toml holds what `write_case` would write, apart from its layout and comments."""
+    try:
+        return tomllib.loads((folder / "case.toml").read_text("utf-8")) == tomllib.loads(toml_text(as_run(case)[0]))
+    except (OSError, ValueError, RecursionError):
+        return False
+
+
 def write_case(folder: ResultFolder, case: Case) -> None:
-    """Write case.toml and copy the files that it names. Only rank 0 calls this."""
+    """Write case.toml and copy the files that it names. Those that are the job's own inputs stay as they are.
+
+    Only rank 0 calls this.
+    """
     data, files = as_run(case)
     for name, path in files.items():
-        with atomically(folder.claim(name), "wb") as copy, path.open("rb") as original:
-            shutil.copyfileobj(original, copy)
-    write_toml(folder.claim("case.toml"), data)
+        if (folder.path / name).resolve() != path.resolve():
+            with atomically(folder.claim(name), "wb") as copy, path.open("rb") as original:
+                shutil.copyfileobj(original, copy)
+    if not folder.is_input("case.toml"):
+        write_toml(folder.claim("case.toml"), data)
+    elif folder.work != folder.path:
+        write_toml(folder.work / "case.toml", data)  # for the report, which reads the staged results
 
 
 def write_toml(path: Path, data: dict[str, Any]) -> None:

@@ -1,7 +1,4 @@
-"""The folder of results. Only files that femthermal wrote are changed, and finished results only by complete ones.
-
-A manifest in the private subfolder lists the files that femthermal wrote.
-"""
+"""The folder of results. Only files that femthermal wrote are changed, and finished results only by complete ones."""
 
 import fcntl
 import json
@@ -15,7 +12,8 @@ from typing import IO
 from mpi4py import MPI
 
 from femthermal.errors import CaseError, SolveError
-from femthermal.output.writing import atomically, cannot_write, remove_partial_files
+from femthermal.output.manifest import Manifest, read_names, write_names
+from femthermal.output.writing import remove_partial_files
 from femthermal.runtime.parallel import on_root
 
 PRIVATE = ".femthermal"
@@ -29,6 +27,7 @@ _TOP_FILES = (
     "tables.xlsx",
     "sweep.csv",
 )
+_READ_BY_RUNS = ("fitted.toml", "unknowns/", "files/")  # Earlier results that a run may read, since it leaves them.
 
 
 def read_status(folder: Path) -> str | None:
@@ -51,29 +50,58 @@ class ResultFolder:
         self.checkpoints = self.private / "checkpoint"
         self._staged, self._pending_moves = self.private / "new", self.private / "arriving"
         self._lock: IO[str] | None = None
+        self._manifest = Manifest(path, self.private)
         self._claimed: set[str] = set()
         self._inputs: set[Path] = set()
 
-    def open(self, *, overwrite: bool, resume: bool, keep: Iterable[Path] = (), alongside: bool = False) -> None:
+    def open(
+        self,
+        *,
+        overwrite: bool,
+        resume: bool,
+        inputs: Iterable[Path] = (),
+        same_case: bool = False,
+        alongside: bool = False,
+    ) -> None:
         """Lock the folder, clear away what an earlier job left unfinished, and choose `work`. All ranks call this.
 
-        `keep` lists the job's own input files, which are never deleted. With `alongside` the job only adds to what is
-        there, as `check` does.
+        The job's `inputs` are never replaced or deleted. `same_case` says that the folder's case.toml holds this very
+        case, so that it can stay if it is one of them. With `alongside` the job only adds files, as `check` does.
         """
-        self._inputs = {path.resolve() for path in keep}
+        self._inputs = {path.resolve() for path in inputs}
         try:
-            self.work = on_root(self.world, lambda: self._open(overwrite, resume, alongside))
+            self.work = on_root(self.world, lambda: self._open(overwrite, resume, same_case, alongside))
         except BaseException:
             self.close()
             raise
 
-    def _open(self, overwrite: bool, resume: bool, alongside: bool) -> Path:
-        ours = self._read_manifest()
-        foreign = [name for name in _TOP_FILES if name not in ours and os.path.lexists(self.path / name)]
-        if foreign and not alongside:
-            raise CaseError(
-                f"{self.path} holds a {foreign[0]} that femthermal did not write. Choose another folder with -o."
-            )
+    def is_input(self, name: str) -> bool:
+        """Say whether the job reads the file of this name in the folder."""
+        return (self.path / name).resolve() in self._inputs
+
+    def _own_names(self) -> set[str]:
+        # Files without a stamp belong to the summary beside them. Only `check` leaves files and no summary.
+        vouched = read_status(self.path) is not None or "summary.json" not in self._manifest.names()
+        return self._manifest.unchanged(trust_unstamped=vouched or self._pending_moves.exists())
+
+    def _refuse_files_in_the_way(self, own: set[str], same_case: bool) -> None:
+        for name in (*_TOP_FILES, *sorted(self._manifest.names())):
+            if self.is_input(name):
+                if not (name.startswith(_READ_BY_RUNS) or (name == "case.toml" and same_case)):
+                    raise CaseError(self._input_in_the_way(name))
+            elif name not in own and os.path.lexists(self.path / name):
+                raise CaseError(
+                    f"{self.path} holds a {name} that femthermal did not write, or that was changed since. Move it, "
+                    "or choose another folder with -o."
+                )
+
+    def _input_in_the_way(self, name: str) -> str:
+        return f"the results would replace {self.path / name}, which this job reads. Choose another folder with -o."
+
+    def _open(self, overwrite: bool, resume: bool, same_case: bool, alongside: bool) -> Path:
+        own = self._own_names()
+        if not alongside:
+            self._refuse_files_in_the_way(own, same_case)
         self._take_lock()
         if self._pending_moves.exists():
             self._move_into_place()
@@ -87,8 +115,8 @@ class ResultFolder:
             for leftover in (self._staged, self.checkpoints):
                 shutil.rmtree(leftover, ignore_errors=True)
             if not finished:
-                self._remove(self._read_manifest())
-        self._claimed = self._read_manifest()
+                self._remove(own)
+        self._claimed = own & self._manifest.names()
         for folder in {(root / name).parent for root in (self.path, self._staged) for name in self._claimed}:
             remove_partial_files(folder)
         return self._staged if (finished or self._staged.exists()) and not alongside else self.path
@@ -108,29 +136,26 @@ class ResultFolder:
         except OSError:
             pass  # some cluster file systems have no locks
 
-    def _read_manifest(self) -> set[str]:
-        return _read_names(self.private / "files")
-
     def _remove(self, names: set[str]) -> None:
         """Delete these files, the summary first, but spare the job's own input files."""
-        names = {name for name in names if (self.path / name).resolve() not in self._inputs}
+        names = {name for name in names if not self.is_input(name)}
         for name in sorted(names, key=lambda name: name != "summary.json"):
             (self.path / name).unlink(missing_ok=True)
             for parent in Path(name).parents[:-1]:
                 with suppress(OSError):
                     (self.path / parent).rmdir()
-        _write_names(self.private / "files", self._read_manifest() - names)
+        self._manifest.remove(names)
 
     def claim(self, *names: str) -> Path:
         """On rank 0, add files to the manifest before they are written, and return the path of the first."""
+        if read := [name for name in names if self.is_input(name)]:
+            raise CaseError(self._input_in_the_way(read[0]))
         new = [name for name in names if name not in self._claimed]
         if taken := [name for name in new if os.path.lexists(self.path / name)]:
             raise SolveError(f"{self.path / taken[0]} is in the way, and femthermal did not write it. Move it.")
-        try:
-            with (self.private / "files").open("a", encoding="utf-8") as stream:
-                stream.writelines(f"{name}\n" for name in new)
-        except OSError as error:
-            raise cannot_write(self.private / "files", error) from None
+        self._manifest.add(new)
+        if self.work == self.path:
+            self._manifest.unstamp(set(names))
         self._claimed.update(new)
         return self.work / names[0]
 
@@ -140,13 +165,11 @@ class ResultFolder:
         def finish() -> None:
             if self.work == self._staged:
                 new = (path.relative_to(self.work).as_posix() for path in self.work.rglob("*") if path.is_file())
-                _write_names(self._pending_moves, new)
+                write_names(self._pending_moves, [name for name in new if not self.is_input(name)])
                 self._move_into_place()
             shutil.rmtree(self.checkpoints, ignore_errors=True)
             # A name that was claimed but never written stays free for the user's own files.
-            _write_names(
-                self.private / "files", [name for name in self._read_manifest() if (self.path / name).exists()]
-            )
+            self._manifest.remove({name for name in self._manifest.names() if not (self.path / name).exists()})
 
         on_root(self.world, finish)
         self.work = self.path
@@ -156,32 +179,24 @@ class ResultFolder:
 
         The old summary is deleted first and the new one arrives last, so no summary ever describes a mixture.
         """
-        new = _read_names(self._pending_moves)
+        new = read_names(self._pending_moves)
+        stale = self._own_names() - new
+        self._manifest.unstamp(new)
         if (self._staged / "summary.json").exists():
             (self.path / "summary.json").unlink(missing_ok=True)
-        self._remove(self._read_manifest() - new)
+        self._remove(stale)
         for name in sorted(new, key=lambda name: name == "summary.json"):
             if (self._staged / name).exists():
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (self._staged / name).replace(self.path / name)
         for leftover in (self._staged, self.checkpoints):
             shutil.rmtree(leftover, ignore_errors=True)
+        self._manifest.stamp(new)
         self._pending_moves.unlink()
 
     def close(self) -> None:
+        """Record the state in which the job leaves its files, and unlock the folder."""
         if self._lock is not None:
+            with suppress(OSError, SolveError):  # on a full disk the files go without stamps
+                self._manifest.stamp(self._claimed)
             self._lock.close()
-
-
-def _read_names(listing: Path) -> set[str]:
-    """Return the file names in a listing, without any that would lead out of the folder."""
-    try:
-        names = listing.read_text(encoding="utf-8", errors="replace").splitlines()
-    except OSError:
-        return set()
-    return {name for name in names if name and not Path(name).is_absolute() and ".." not in Path(name).parts}
-
-
-def _write_names(listing: Path, names: Iterable[str]) -> None:
-    with atomically(listing) as stream:
-        stream.writelines(f"{name}\n" for name in sorted(names))

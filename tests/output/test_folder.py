@@ -1,6 +1,7 @@
 """Finished results, and users' own files among them, survive whatever the next job does."""
 
 import errno
+import shutil
 import signal
 from pathlib import Path
 
@@ -121,3 +122,66 @@ def test_the_case_as_run_can_overwrite_its_own_folder(tmp_path):
     for _ in range(2):
         again = femthermal.run(femthermal.load(first.folder / "case.toml"), first.folder, overwrite=True, report=False)
         assert again["sensors"] == first["sensors"]
+
+
+def empty(folder):
+    """Do what `rm -r folder/*` does, which spares hidden files."""
+    for path in folder.glob("[!.]*"):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@pytest.mark.parametrize("name", ["sensors.csv", "case.toml", "tables/surfaces.csv"])
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_users_file_in_an_emptied_folder_is_not_taken_for_ours(finished, name, stamped):
+    empty(finished)
+    if not stamped:
+        (finished / ".femthermal/stamps.json").unlink()
+    (finished / name).parent.mkdir(exist_ok=True)
+    (finished / name).write_text("mine")
+    with pytest.raises(femthermal.CaseError, match=f"{name} that femthermal did not write"):
+        run(finished, overwrite=True)
+    assert contents(finished) == {name: b"mine"}
+    (finished / name).unlink()
+    assert run(finished).summary["status"] == "complete"
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_a_result_that_was_edited_without_changing_its_size_is_kept(finished, again):
+    if again:
+        run(finished, overwrite=True)
+    table = finished / "sensors.csv"
+    table.write_bytes(table.read_bytes()[::-1])
+    before = contents(finished)
+    with pytest.raises(femthermal.CaseError, match="was changed since"):
+        run(finished, overwrite=True)
+    assert contents(finished) == before
+
+
+def test_an_edit_among_the_files_of_a_failed_run_is_kept(tmp_path):
+    with pytest.raises(femthermal.SolveError):
+        run(tmp_path, {"sources.heater.flux": -1e8})
+    (tmp_path / "case.toml").write_text("mine")
+    with pytest.raises(femthermal.CaseError, match="was changed since"):
+        run(tmp_path)
+
+
+def test_a_case_file_is_never_replaced_by_another_case(finished):
+    before, case = contents(finished), femthermal.load(finished / "case.toml")
+    with pytest.raises(femthermal.CaseError, match=r"case\.toml, which this job reads"):
+        femthermal.run(case.with_values({"study.end": 1}), finished, overwrite=True, report=False)
+    assert contents(finished) == before
+
+
+def test_comments_in_the_case_as_run_survive_its_next_run(finished):
+    path = finished / "case.toml"
+    path.write_text(text := "# My note.\n" + path.read_text())
+    femthermal.run(femthermal.load(path), finished, overwrite=True, report=False)
+    assert path.read_text() == text
+
+
+def test_an_earlier_result_that_the_case_reads_is_never_replaced(finished):
+    before = contents(finished)
+    wall = {"over": "time", "file": finished / "sensors.csv", "columns": [1, 2], "units": ["s", "degC"]}
+    with pytest.raises(femthermal.CaseError, match=r"sensors\.csv, which this job reads"):
+        run(finished, {"boundaries.bottom": {"temperature": wall}}, overwrite=True)
+    assert contents(finished) == before
