@@ -17,6 +17,12 @@ _SPELLINGS = (
     (r"(?:[°º]|\bdeg(?:rees?)?[ _]?)\s*F\b|℉|\b[fF]ahrenheit\b|\bDeg ?F\b|^F$", " degF"),
     (r"[°º]\s*K\b|\bKelvin\b", " K"),
     (r"[°º]", "deg"),
+    (r"^(?:K[Ww]|kw)\b", "kW"),
+    (r"^KJ\b", "kJ"),
+    (r"^[Kk](?:H[Zz]|hz)$", "kHz"),
+    (r"\bKg", "kg"),
+    (r"\bmils?\b", "thou"),  # pint's mil is an angle
+    (r"(?<=[/( ])([mc]?m|k?g|lb)([CF])\b", r"\1 \2"),
     (r"⁻", "^-"),
     (r"(?<!\^-)([¹²³⁴])", r"^\1"),
     (r"(?<=[A-Za-z])(-?\d)", r"^\1"),
@@ -126,6 +132,8 @@ def unit_scale(unit: str, dimension: Dimension) -> Scale:
     # pint counts angles and bytes as plain numbers, which would make 1 rad/s one hertz; its root units tell them apart.
     roots, wanted = (_registry().get_root_units(u)[1] for u in (parsed, dimension.si))
     turns = dimension is FREQUENCY and roots == wanted * _registry().radian
+    if dimension.is_temperature and "delta_" in str(parsed):
+        raise ValueError(f"{unit!r} is a difference of temperatures, not a temperature. {remedy}")
     if roots != wanted and not turns:
         raise ValueError(f"{unit!r} is not a unit of {dimension.name}. {remedy}")
     target = "turn/s" if turns else dimension.si
