@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,6 +20,9 @@ from femthermal.records.decoding import decode_text
 from femthermal.records.faults import Fault
 
 MAX_BYTES = 50_000_000
+_MAX_DEPTH = 30
+# Western text has few accented letters in a row, but other code pages, read as Windows-1252, give long runs of them.
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0°µ·²³¹]{3}|\ufffd")
 
 
 class Case:
@@ -31,6 +35,7 @@ class Case:
         self._written = {"format": FORMAT, **_plain(data)}
         self._folder = Path(folder).absolute()
         self._file: Path | None = None
+        self._file_warnings: tuple[str, ...] = ()
         self._spec, self._expanded = validate(self._written, self._folder)
         if self._spec.harmonic and self._spec.study.reference:
             self._spec = replace(self._spec, reference=self._reference(self._spec.study.reference))
@@ -68,8 +73,12 @@ class Case:
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """Return a case with other values at these dotted keys. A value of None removes its key."""
         other = Case(_overridden(self._written, values), folder=self._folder)
-        other._file = self._file
-        return other
+        return other._from_file(self._file, self._file_warnings)
+
+    def _from_file(self, path: Path | None, warnings: tuple[str, ...]) -> "Case":
+        self._file, self._file_warnings = path, warnings
+        self._spec = replace(self._spec, case_warnings=(*warnings, *self._spec.case_warnings))
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """Return the tables that this case was built from."""
@@ -82,9 +91,12 @@ class Case:
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Case:
     """Read a case file, with other `values` at some dotted keys. Raises `CaseError`, listing every mistake."""
     path = Path(path)
-    case = Case({"format": None, **_overridden(_read_toml(path), values or {})}, folder=path.parent)
-    case._file = path.absolute()
-    return case
+    text, warnings = _read_text(path)
+    try:
+        case = Case({"format": None, **_overridden(_parse_toml(text, path), values or {})}, folder=path.parent)
+    except CaseError as error:
+        raise CaseError(*warnings, *error.mistakes) from None
+    return case._from_file(path.absolute(), warnings)
 
 
 def spec_of(case: Case) -> Spec:
@@ -104,7 +116,8 @@ def expanded(case: Case) -> dict[str, Any]:
     return copy.deepcopy(case._expanded)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_text(path: Path) -> tuple[str, tuple[str, ...]]:
+    """Return a case file's text, and a warning if it seems to be in a code page that was not recognised."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise CaseError(f"{path} is larger than {MAX_BYTES // 10**6} MB. Is it a case? Put long tables in files.")
@@ -112,9 +125,20 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise CaseError(f"cannot read the case file {path}: {error.strerror}. Check its name.") from None
     try:
-        return tomllib.loads(decode_text(content).replace("\N{NO-BREAK SPACE}", " "))
+        text = decode_text(content)
     except Fault:
         raise CaseError(f"{path} is not text in any usual encoding. Save it again as UTF-8.") from None
+    is_guessed = not content.isascii() and content.decode("cp1252", errors="replace").split() == text.split()
+    warnings: tuple[str, ...] = ()
+    if is_guessed and (garbled := _GARBLED.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        warnings = (f"{path.name} is not in UTF-8, so text such as that in line {line} is garbled. Save it as UTF-8.",)
+    return text.replace("\N{NO-BREAK SPACE}", " "), warnings
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return _plain(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         raise CaseError(
             f'{path} is not valid TOML: {error}. A value with a unit needs quotes, straight ones, like "1.5 mm"; '
@@ -152,12 +176,14 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, value
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """Convert a value that was built in code to the types that TOML would have given."""
+    if depth > _MAX_DEPTH:
+        raise CaseError(f"the case nests its tables or lists more than {_MAX_DEPTH} deep. No key has so many parts.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(entry) for key, entry in value.items()}
+        return {str(key): _plain(entry, depth + 1) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
+        return [_plain(entry, depth + 1) for entry in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -76,3 +76,33 @@ def test_a_case_past_a_limit_is_refused(values, message):
 def test_a_name_must_be_visible(name):
     with pytest.raises(femthermal.CaseError, match=re.escape(f"sensors: {name!r} cannot be a name")):
         femthermal.Case(cases.heated_slab(sensors={name: {}}))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title"), [("cp1251", "Закалка вала"), ("gbk", "激光淬火"), ("cp932", "レーザ焼入れ")]
+)
+def test_a_case_in_another_code_page_is_told_to_be_saved_as_utf8(tmp_path, encoding, title):
+    path, text = tmp_path / "case.toml", CASE_TEXT.replace("Über 20 °C", title)
+    text = text.translate({ord("µ"): "u", ord("°"): "deg", ord("²"): "2", ord("³"): "3", ord("·"): " "})
+    path.write_text(text, encoding="utf-8")
+    assert not spec_of(femthermal.load(path)).case_warnings
+    path.write_text(text, encoding=encoding)
+    (warning,) = spec_of(femthermal.load(path).with_values({"study.end": 5})).case_warnings
+    assert "line 2 is garbled. Save it as UTF-8" in warning
+
+
+def test_a_code_page_that_breaks_the_toml_is_named_first(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        'format = 1\ntitle = "焼入れ性能"\n', encoding="cp932"
+    )  # it ends in a backslash
+    with pytest.raises(femthermal.CaseError, match=r"(?s)Save it as UTF-8.*not valid TOML"):
+        femthermal.load(tmp_path / "case.toml")
+
+
+def test_an_absurdly_deep_key_is_refused(tmp_path):
+    key = ".".join(["a"] * 1500)
+    (tmp_path / "deep.toml").write_text(f"format = 1\n{key} = 1\n")
+    (tmp_path / "case.toml").write_text(CASE_TEXT, encoding="utf-8")
+    for name, values in (("deep.toml", {}), ("case.toml", {key: 1})):
+        with pytest.raises(femthermal.CaseError, match="deep"):
+            femthermal.load(tmp_path / name, values)
