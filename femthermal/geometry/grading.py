@@ -79,6 +79,7 @@ def check_size(nodes: float, sizing: MeshSizing) -> None:
     """Raise CaseError if so many nodes would not fit into the memory."""
     if nodes > sizing.most_nodes:
         raise CaseError(
-            f"numerics: this case needs about {nodes:.2g} nodes, but the memory holds only {sizing.most_nodes:.2g}. "
+            f"numerics: this case needs about {nodes:.2g} nodes, but {sizing.memory_name} holds only "
+            f"{sizing.most_nodes:.2g}. "
             'Use accuracy = "draft" or a larger mesh_size, or model less: a shorter path, or a symmetric half.'
         )

@@ -52,6 +52,8 @@ class MeshSizing:
     """Points that mesh lines should pass through."""
     most_nodes: float = float("inf")
     """The number of nodes that the memory can hold."""
+    memory_name: str = "the memory"
+    """What limits it, for a message."""
     heated_all_over: frozenset[str] = frozenset()
     """The surfaces that need their first cell height everywhere, and not only under their spots."""
     splits: int = 0

@@ -12,7 +12,7 @@ from femthermal.geometry.sizing import MeshSizing, RefinementBand
 from femthermal.physics.calibration import BOUNDARY_LAYERS, CURVES
 from femthermal.physics.problem import HeatProblem
 from femthermal.physics.resolution import Resolution
-from femthermal.runtime.process_memory import available_memory
+from femthermal.runtime.process_memory import memory_limit
 
 BYTES_PER_NODE = 2000  # a little over what `benchmarks/scaling.py` measures on one rank
 _SAME_PLACE = 1e-4  # of the part's span: corners of a curve that lie closer than this are one
@@ -45,6 +45,7 @@ def mesh_sizing(problem: HeatProblem, resolution: Resolution) -> MeshSizing:
     starts = {id(t) if isinstance(t := body.initial_temperature, Curve) else t for body in spec.bodies.values()}
     drives_interfaces = (spec.transient and len(starts) > 1) or any(need.at_interfaces for need in needs)
     spotted = {spot.surface for spot in spots}
+    memory = memory_limit()
     return MeshSizing(
         growth=growth,
         first_cell_heights={surface: first_cells(by_body) for surface, by_body in thicknesses.items()},
@@ -54,7 +55,8 @@ def mesh_sizing(problem: HeatProblem, resolution: Resolution) -> MeshSizing:
         spots=spots,
         bands=bands,
         fixed_points=[spec.geometry.modelled(sensor.xyz) for sensor in spec.sensors.values()],
-        most_nodes=available_memory() / BYTES_PER_NODE,
+        most_nodes=memory.size / BYTES_PER_NODE,
+        memory_name=memory.name,
         heated_all_over=frozenset(layer.surface for layer in layers if layer.all_over or layer.surface not in spotted),
         splits=max(round(np.log2(resolution.refinement)), 0),
     )
