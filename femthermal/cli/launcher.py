@@ -20,8 +20,13 @@ class Say(Protocol):
     def __call__(self, text: str, *, warning: bool = False) -> None: ...
 
 
+def _first_set(names: tuple[str, ...]) -> str | None:
+    return next((name for name in names if os.environ.get(name, "").isdigit()), None)
+
+
 def _announced(names: tuple[str, ...]) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 0)
+    name = _first_set(names)
+    return int(os.environ[name]) if name else 0
 
 
 def announced_size() -> int:
@@ -54,9 +59,13 @@ class Ranks:
     def refuse_foreign_launcher(self) -> None:
         """Raise CaseError if several processes were started, but MPI sees only one."""
         if self._comm.size == 1 < announced_size():
+            variable = _first_set(_SIZE_VARIABLES)
+            # The tasks of a Slurm step may be separate jobs with separate logs, so each of them says why it stops.
+            self.prints = self.prints or variable == "SLURM_STEP_NUM_TASKS"
             raise CaseError(
-                f"this was started as one of {announced_size()} processes, but each believes that it is alone: the "
-                "launcher belongs to another MPI than femthermal's. Use the mpiexec in the same folder as femthermal."
+                f"{variable} says that this is one of {announced_size()} processes, but each believes that it is "
+                "alone: the launcher belongs to another MPI than femthermal's. Use the mpiexec in the same folder "
+                f"as femthermal. If each process is meant to run a case of its own, start it with `env -u {variable}`."
             )
 
     def fail(self, status: int, message: str) -> NoReturn:

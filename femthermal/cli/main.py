@@ -12,6 +12,16 @@ from femthermal.cli.arguments import CASE_COMMANDS, parser
 from femthermal.cli.importing import gc_frozen
 from femthermal.errors import CaseError, SolveError
 
+_FENICSX_PACKAGES = ("mpi4py", "petsc4py", "dolfinx", "basix", "ufl", "ffcx")
+
+
+def _missing_fenicsx(error: Exception) -> str:
+    return (
+        f"failed: FEniCSx cannot be loaded ({str(error).splitlines()[0]}). pip installs it only on Linux x86-64 with "
+        "glibc 2.34 or later. Elsewhere, run `conda env create -f environment.yml` in femthermal's repository, "
+        "activate that environment, and run `pip install --no-deps .`"
+    )
+
 
 def main() -> NoReturn:
     """Run the command in sys.argv, and exit."""
@@ -23,7 +33,10 @@ def main() -> NoReturn:
             quiet.enter_context(redirect_stdout(silence))
             quiet.enter_context(redirect_stderr(silence))
         arguments = parser().parse_args()
-    ranks = launcher.Ranks()
+    try:
+        ranks = launcher.Ranks()
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the second if it finds no MPI library
+        sys.exit(f"femthermal: {_missing_fenicsx(error)}")
     try:
         ranks.refuse_foreign_launcher()
         module = (
@@ -42,8 +55,10 @@ def main() -> NoReturn:
         ranks.fail(128 + number, f"interrupted.{' Add --resume to carry on from the last checkpoint.' * resumable}")
     except OSError as error:
         ranks.fail(1, f"failed: {error}")
-    except Exception:
+    except Exception as error:
         import traceback
 
+        if isinstance(error, ImportError) and (error.name or "").startswith(_FENICSX_PACKAGES):
+            ranks.fail(1, _missing_fenicsx(error))
         ranks.fail(1, f"{traceback.format_exc()}This is a fault in femthermal, not in your case. Please report it.")
     sys.exit(status)

@@ -4,6 +4,7 @@ import os
 import pty
 import re
 import subprocess
+import sys
 from contextlib import suppress
 
 import cases
@@ -50,3 +51,21 @@ def test_a_failing_solve_says_when_where_and_what_to_try(slab_file):
     summary = cases.summary_in(slab_file.with_suffix(".out"))
     assert summary["status"] == "failed"
     assert summary["error"] in done.stderr
+
+
+def test_each_task_of_a_slurm_step_is_told_how_to_run_alone(slab_file):
+    done = run_with(slab_file, SLURM_STEP_NUM_TASKS="4", SLURM_PROCID="3")
+    assert done.returncode == 2
+    assert "env -u SLURM_STEP_NUM_TASKS" in done.stderr
+    assert "Numbers:" in run_with(slab_file, SLURM_PROCID="3").stdout
+
+
+@pytest.mark.parametrize("package", ["mpi4py", "dolfinx"])
+@pytest.mark.parametrize("command", ["run", "doctor"])
+def test_an_installation_without_fenicsx_says_what_to_do(slab_file, package, command):
+    hide = f"import sys; sys.modules[{package!r}] = None; from femthermal.cli.main import main; main()"
+    line = [sys.executable, "-c", hide, command, *([slab_file] if command == "run" else [])]
+    done = subprocess.run(line, capture_output=True, text=True, check=False)
+    assert done.returncode == 1
+    assert "environment.yml" in done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
