@@ -7,7 +7,8 @@ from datetime import timedelta
 from typing import Any, TextIO
 
 _LOG_INTERVAL = 10.0  # seconds, where there is no terminal to redraw
-_LEAST_PROGRESS = 0.005  # the fraction of a job from which the time left is estimated; chosen by judgement
+# The time left is estimated once this fraction of a job is done, or after so many seconds. Chosen by judgement.
+_LEAST_PROGRESS, _LEAST_SECONDS = 0.005, 2.0
 
 
 def print_line(text: str, stream: TextIO) -> None:
@@ -34,14 +35,14 @@ class ProgressBar:
         now, left = time.monotonic(), ""
         if fraction is None or self._first_fraction is None:
             self._started, self._first_fraction = now, fraction
-        elif fraction > self._first_fraction + _LEAST_PROGRESS:
+        elif fraction > self._first_fraction + _LEAST_PROGRESS * (now - self._started < _LEAST_SECONDS):
             seconds = (now - self._started) * (1 - fraction) / (fraction - self._first_fraction)
-            left = f"{timedelta(seconds=round(seconds))} left"
+            left = f"{timedelta(seconds=round(seconds))} left" if seconds < timedelta.max.total_seconds() / 2 else ""
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
             self._draw(text, fraction, left)
         elif now - self._last_line > _LOG_INTERVAL:
             self._last_line = now
-            print_line(text if fraction is None else f"{text}  {100 * fraction:.0f} %  {left}", sys.stderr)
+            print_line(text if fraction is None else f"{text}  {100 * fraction:.3g} %  {left}", sys.stderr)
 
     def _draw(self, text: str, fraction: float | None, left: str) -> None:
         from rich import console, progress
