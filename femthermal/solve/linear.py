@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.errors import CaseError
+from femthermal.errors import CaseError, SolveError
 from femthermal.geometry.node_sets import NodeSet
 from femthermal.runtime.fenicsx import MPI, PETSc
 
@@ -69,6 +69,11 @@ class LinearMethod:
         return {"ksp_type": "bcgs", "pc_type": "ilu" if serial else "bjacobi", "ksp_max_it": iterations}
 
 
+def _reason(error: Exception) -> str:
+    """Return the last line of PETSc's error, which has the cause, without the rank in front of it."""
+    return str(error).strip().splitlines()[-1].split("] ", 1)[-1].rstrip(".")
+
+
 class LinearSolver:
     """A PETSc KSP for a matrix in compressed sparse rows, whose pattern is fixed and whose `values` change."""
 
@@ -95,6 +100,7 @@ class LinearSolver:
         self.ksp.setOperators(self.matrix)
         self._options = {"pc_factor_zeropivot": 0, "sub_pc_factor_zeropivot": 0, **options}
         self._configured = False
+        self._unread_options: set[str] = set()
         self.direct = options.get("ksp_type") == "preonly"
 
     def _configure(self) -> None:
@@ -108,13 +114,21 @@ class LinearSolver:
             self.ksp.setFromOptions()
             self.ksp.setUp()
             self.ksp.setUpOnBlocks()
+            self._unread_options = {name for name in self._options if not database.used(prefix + name)}
         except PETSc.Error as error:
-            reason = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-            raise CaseError(f"numerics.petsc: PETSc cannot use these options: {reason}") from None
+            raise CaseError(f"numerics.petsc: PETSc cannot use these options: {_reason(error)}") from None
         finally:
             for name in names:
                 database.delValue(name)
         self._configured = True
+
+    def warnings(self, user_options: dict[str, Any]) -> list[str]:
+        """Name each of the user's options that PETSc has not read."""
+        return [
+            f"numerics.petsc.{name} has no effect: it is misspelt, or belongs to a solver that is not in use."
+            for name in user_options
+            if name.lstrip("-") in self._unread_options
+        ]
 
     def update(self) -> None:
         """Tell PETSc that `values` have changed."""
@@ -127,8 +141,12 @@ class LinearSolver:
 
     def solve(self, right: Array, tolerance: float, transposed: bool = False) -> Array:
         """Solve to a relative tolerance, for one right-hand side or a block of them. Raises LinearFailure."""
-        if right.ndim == 2:
-            return self._solve_columns(right, tolerance, transposed)
+        try:
+            return (self._solve_columns if right.ndim == 2 else self._solve_one)(right, tolerance, transposed)
+        except PETSc.Error as error:
+            raise SolveError(f"PETSc's linear solver stopped: {_reason(error)}. Check numerics.petsc.") from None
+
+    def _solve_one(self, right: Array, tolerance: float, transposed: bool) -> Array:
         self._right.array[:] = right
         if not self.direct:
             self.ksp.setTolerances(rtol=tolerance, atol=1e-300)
@@ -142,7 +160,7 @@ class LinearSolver:
         solution = np.zeros(right.shape, order="F")
         if not self.direct or right.shape[1] < 2:
             for column in range(right.shape[1]):
-                solution[:, column] = self.solve(right[:, column], tolerance, transposed)
+                solution[:, column] = self._solve_one(right[:, column], tolerance, transposed)
             return solution
         sizes = (self.matrix.getSizes()[0], (None, right.shape[1]))
         dense = [

@@ -51,6 +51,7 @@ def run_warnings(simulation: Simulation, energy: dict[str, float], sources: dict
     found = [
         *model.spec.case_warnings,
         *model.discretisation.warnings,
+        *simulation.stepper.newton.linear.warnings(model.spec.numerics.petsc),
         *_numerical(simulation, energy),
         *_sharp_fronts(simulation),
         *_light(simulation, sources),

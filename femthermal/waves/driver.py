@@ -46,10 +46,11 @@ class ResponseStudy:
         started = time.perf_counter()
         self.response = solver.respond(spec, self.abscissae, [])
         self.seconds = time.perf_counter() - started
+        self._solver_warnings = solver.part.warnings if isinstance(solver.part, WaveElements) else []
 
     def warnings(self) -> list[str]:
         spec, response = self.spec, self.response
-        found = [*spec.case_warnings, *(self.discretisation.warnings if self.discretisation else ())]
+        found = [*spec.case_warnings, *self._solver_warnings]
         if spec.harmonic and response.unresolved is not None:
             # A wave that has died away is accurate beside the one at the surface, not beside itself.
             found += [

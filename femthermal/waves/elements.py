@@ -137,6 +137,7 @@ class WaveElements:
         self.unknowns = self.discretisation.mesh.node_count
         self.observer: Callable[[int, Array], None] | None = None
         """A function that is called with each frequency's index and the wave at the owned nodes."""
+        self.warnings: list[str] = []
 
     def respond(self, spec: Spec, abscissae: Array, keys: list[Key]) -> Response:
         """Solve at each frequency. Derivatives cost one adjoint solve for each sensor, however many parameters."""
@@ -160,6 +161,7 @@ class WaveElements:
                 for parameter, (conductance, capacity, load) in enumerate(changes):
                     forcing = load - conductance @ with_ghosts - 2j * np.pi * frequency * capacity * wave
                     derivatives[:, index, parameter] = forcing @ adjoints
+        self.warnings = [*self.discretisation.warnings, *system.solver.warnings(spec.numerics.petsc)]
         values = total(mesh.comm, values)
         return Response(values, total(mesh.comm, derivatives), unresolved=np.abs(values) < _LEAST_RESOLVED * strongest)
 
