@@ -11,6 +11,7 @@ from femthermal.geometry.calibration import TETRAHEDRA, TRIANGLES, SimplexCells
 from femthermal.geometry.gmsh_arrays import read_points
 from femthermal.geometry.grading import check_size
 from femthermal.geometry.rays import first_hits, view_axes
+from femthermal.geometry.script_sizes import check_script_sizes
 from femthermal.geometry.sizing import MeshSizing, Spot
 
 type Seeds = list[tuple[Array, float, float]]  # points in the file's coordinates, and a cell size and a radius in m
@@ -36,6 +37,7 @@ def mesh_for(gmsh: Any, geometry: FromFile, sizing: MeshSizing) -> None:
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     gmsh.model.mesh.clear()
+    check_script_sizes(gmsh, geometry, sizing)
     gmsh.model.mesh.generate(dimension - 1)
     points = read_points(gmsh)
 

@@ -23,6 +23,8 @@ def gmsh_model() -> Iterator[Any]:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
+        # OpenCASCADE keeps the last unit that it was given for as long as the process lives.
+        gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
         yield gmsh
     except (CaseError, SolveError):
         raise

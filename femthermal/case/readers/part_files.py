@@ -1,5 +1,7 @@
 """A user's mesh, script or CAD file is opened in Gmsh here, and inspected before it is meshed."""
 
+import codecs
+import ctypes
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +28,9 @@ _PADDED_THICKNESS = 3e-7  # allows for the margins that Gmsh puts around a CAD s
 
 def script_of(path: Path) -> tuple[str, list[str]]:
     """Return the checked text of a .geo file, and the shape files that it loads."""
-    return safe_script(path.name, path.read_bytes().decode("utf-8-sig", errors="replace"))
+    content = path.read_bytes()
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    return safe_script(path.name, content.decode(encoding, errors="replace"))
 
 
 @contextmanager
@@ -42,16 +46,71 @@ def opened(path: Path) -> Iterator[Any]:
                 _copy(path.parent / shape, Path(scratch) / f"{number}{Path(shape).suffix.lower()}")
         elif suffix in (".msh", *SHAPE_SUFFIXES[:2]):
             _copy(path, copy)
-            gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
         else:
             raise CaseError(f"{path.name} is not a .msh, .geo or .step file.")
         try:
-            gmsh.open(str(copy))
+            if suffix == ".geo":
+                _run_script(gmsh, copy)
+            else:
+                gmsh.open(str(copy))
         except Exception as error:  # Gmsh raises the bare class
             raise CaseError(f"Gmsh cannot read {path.name}: {str(error).replace(str(copy), path.name)}") from None
         if suffix in SHAPE_SUFFIXES:
             _join_solids(gmsh)
+        elif suffix == ".msh":
+            _join_partitions(gmsh, path.name)
+            _close_gaps_in_node_tags(gmsh)
         yield gmsh
+
+
+def _run_script(gmsh: Any, script: Path) -> None:
+    """Run a checked script so that Gmsh's parser, which outlives a session, keeps nothing of it.
+
+    Raises `CaseError` with Gmsh's first error. Were Gmsh to raise it, the next script would begin with the rest of
+    that line, inside the loops that were open.
+    """
+    ctypes.CDLL(None).srand(1)  # `Rand` draws from the C library, and must give the same shape at each reading
+    on_error = gmsh.option.getNumber("General.AbortOnError")
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    try:
+        gmsh.open(str(script))
+        errors = [entry.removeprefix("Error: ") for entry in gmsh.logger.get() if entry.startswith("Error")]
+        # After `Sphere` or `Parametric Surface` of the built-in kernel, all later points would lie on that surface.
+        reset = script.with_name("reset.geo")
+        reset.write_text("Euclidian Coordinates;\nEuclidean Coordinates;\n", encoding="utf-8")  # by Gmsh's version
+        gmsh.parser.parse(str(reset))
+    finally:
+        gmsh.logger.stop()
+        gmsh.option.setNumber("General.AbortOnError", on_error)
+    if errors:
+        raise CaseError(errors[0])
+
+
+def _join_partitions(gmsh: Any, name: str) -> None:
+    """Undo a mesh's partitions. Raises `CaseError` if the file holds only some of them."""
+    count = gmsh.model.getNumberOfPartitions()
+    if not count:
+        return
+    held = {
+        int(partition)
+        for entity in gmsh.model.getEntities(gmsh.model.getDimension())
+        if len(gmsh.model.mesh.getElementTypes(*entity))
+        for partition in gmsh.model.getPartitions(*entity)
+    }
+    if 0 < len(held) < count:
+        raise CaseError(
+            f"{name} holds only {len(held)} of {count} partitions of a mesh. "
+            "Save the mesh without partitions, or in one file with Mesh.PartitionSplitMeshFiles = 0."
+        )
+    gmsh.model.mesh.unpartition()
+
+
+def _close_gaps_in_node_tags(gmsh: Any) -> None:
+    """Number a mesh's nodes from 1 in the order of their tags, since arrays are indexed by tag."""
+    tags = np.unique(gmsh.model.mesh.getNodes(returnParametricCoord=False)[0])
+    if len(tags) and tags[-1] > len(tags):
+        gmsh.model.mesh.renumberNodes(tags, np.arange(1, len(tags) + 1))
 
 
 def _copy(source: Path, target: Path) -> None:
