@@ -88,7 +88,7 @@ def _check_name(script: GeoTokens, index: int, resumed: set[int]) -> None:
         # No command begins with a small letter, and the members of a structure often do.
         harmless = name.text in words.TAKE_A_STRING or name.text[0].islower()
     elif after.text in ("View", *_BUILT_NAMES):
-        harmless = name.text == "Mesh" or (before.text in _MACROS and before.line == name.line)
+        harmless = name.text == "Mesh" or (before.text in _MACROS and name.text not in (*words.REASONS, *_BUILT_NAMES))
     elif after.text in ("(", "[") and _begins_string(script[end + 1]):
         harmless = False
     elif name.text in words.TAKE_A_NUMBER:

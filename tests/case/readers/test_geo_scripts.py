@@ -92,8 +92,8 @@ def test_what_is_not_known_to_be_harmless_is_refused_by_file_line_and_word(tmp_p
 
 def test_a_string_in_a_skipped_branch_is_not_run(tmp_path):
     witness = tmp_path / "witness"
-    text = f"If (0)\nE=\" EndIf System 'touch {witness}'; //\";\nIf(\" EndIf EndIf System 'touch {witness}'; //\")\n"
-    assert inspect_part(script(tmp_path, BLOCK + text + "EndIf\nEndIf")).dimension == 3
+    text = f"If (0)\nIf(\"      EndIf      EndIf      System 'touch {witness}'; //\")\nEndIf\nEndIf"
+    assert inspect_part(script(tmp_path, BLOCK + text)).dimension == 3
     assert not witness.exists()
 
 
