@@ -11,12 +11,13 @@ dependencies:
   - mpich
   - c-compiler
   - python-gmsh >=4.13
+  - cffi >=1.17
   - jinja2 >=3.1
   - matplotlib-base >=3.9
-  - numpy >=2
+  - numpy >=2.2
   - openpyxl >=3.1
   - pillow >=10
-  - pint >=0.24
+  - pint >=0.24.4
   - pydantic >=2.9
   - pyvista >=0.47
   - rich >=13

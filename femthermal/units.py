@@ -121,23 +121,23 @@ def unit_scale(unit: str, dimension: Dimension) -> Scale:
     """Return the conversion from `unit` to SI. Raises ValueError if it is unknown or measures something else."""
     if unit.strip() in (dimension.si, dimension.si.upper()) or (dimension is NUMBER and unit.strip() in ("1", "-")):
         return Scale()
-    text = _normalise(unit, dimension)
+    text, registry = _normalise(unit, dimension), _registry()
     remedy = f"Write it like {dimension.example}."
     try:
         if len(text) > 80 or not _PLAIN_UNIT.fullmatch(text):
             raise ValueError(text)
-        parsed = _registry().parse_units(text)
+        parsed = registry.parse_units(text)
     except Exception:  # pint's parser raises many kinds
         raise ValueError(f"the unit {unit!r} is not known. {remedy}") from None
     # pint counts angles and bytes as plain numbers, which would make 1 rad/s one hertz; its root units tell them apart.
-    roots, wanted = (_registry().get_root_units(u)[1] for u in (parsed, dimension.si))
-    turns = dimension is FREQUENCY and roots == wanted * _registry().radian
+    roots, wanted = (registry.get_root_units(u)[1] for u in (parsed, dimension.si))
+    turns = dimension is FREQUENCY and roots == wanted * registry.radian
     if dimension.is_temperature and "delta_" in str(parsed):
         raise ValueError(f"{unit!r} is a difference of temperatures, not a temperature. {remedy}")
     if roots != wanted and not turns:
         raise ValueError(f"{unit!r} is not a unit of {dimension.name}. {remedy}")
     target = "turn/s" if turns else dimension.si
-    zero, thousand = (_registry().Quantity(x, parsed).to(target).magnitude for x in (0.0, 1000.0))
+    zero, thousand = (registry.Quantity(x, parsed).to(target).magnitude for x in (0.0, 1000.0))
     # Rounding makes "1.5 mm" the same float as 1.5e-3 x 1, whatever route pint took.
     factor = float(f"{(thousand - zero) / 1000:.14g}")
     return Scale(factor, float(f"{zero:.14g}") if dimension.is_temperature else 0.0)
