@@ -107,7 +107,7 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
     if isinstance(sections["geometry"], FromFile) and sections["geometry"].info.y_is_up:
         sections |= {name: y_as_z(sections[name]) for name in ("sensors", "sources")}
     spec = Spec(title=str(data.get("title", "")), files=context.files, companions=context.companions, **sections)
-    _read_beam_files(spec, mistakes)
+    _read_beam_files(spec, mistakes, case_warnings)
     if study_is_known:
         mistakes += consistency.study_mistakes(spec, case_warnings)
     if spec.geometry is not None:
@@ -126,12 +126,12 @@ def validate(written: dict[str, Any], folder: Path) -> tuple[Spec, dict[str, Any
     ), data
 
 
-def _read_beam_files(spec: Spec, mistakes: list[str]) -> None:
+def _read_beam_files(spec: Spec, mistakes: list[str], case_warnings: list[str]) -> None:
     """Fill in the `scan_files` and `intensity_maps` of `spec`."""
     for name, beam in spec.beams.items():
         try:
             if beam.path is not None and beam.path.file is not None:
-                spec.scan_files[name] = read_scan_file(beam.path)
+                spec.scan_files[name] = read_scan_file(beam.path, case_warnings)
         except CaseError as error:
             mistakes.append(f"sources.{name}.path.file: {error}")
         try:

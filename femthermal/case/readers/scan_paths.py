@@ -65,7 +65,7 @@ def legs_of(path: BeamPath) -> list[Leg]:
     return legs
 
 
-def read_scan_file(path: BeamPath) -> list[Leg]:
+def read_scan_file(path: BeamPath, case_warnings: list[str]) -> list[Leg]:
     """Read the legs of another program's path file, shifted by the path's `offset`."""
     assert path.file is not None
     with with_file_context(path.file):
@@ -77,7 +77,7 @@ def read_scan_file(path: BeamPath) -> list[Leg]:
     if path.dialect == "adamantine-events":
         legs = _events(path.file, _rows(path.file, _split_heading(lines)[1], (5, 9)))
     elif path.dialect == "adamantine":
-        legs = _adamantine_segments(path.file, lines)
+        legs = _adamantine_segments(path.file, lines, case_warnings)
     else:
         legs = _headed_segments(path.file, lines, path.dialect or "")
     if path.dialect not in ("additivefoam", "finch") and any(leg.level > _LARGEST_FACTOR for leg in legs):
@@ -169,9 +169,20 @@ def _segments(file: Path, rows: Rows, unit: float, here: Array, glides: bool) ->
     return legs
 
 
-def _adamantine_segments(file: Path, lines: Lines) -> list[Leg]:
-    """Read adamantine's file of segments, whose heading counts its rows and whose first row sets the start."""
+def _adamantine_segments(file: Path, lines: Lines, case_warnings: list[str]) -> list[Leg]:
+    """Read adamantine's file of segments, whose heading counts its rows and whose first row sets the start.
+
+    Like adamantine, this reads no more rows than the heading counts.
+    """
     heading, body = _split_heading(lines)
+    counts = [numbers[0] for _, line in heading if (numbers := _numbers(line)) and len(numbers) == 1]
+    if len(body) not in counts and len(counts) == 1 and counts[0].is_integer() and 0 < counts[0] < len(body):
+        count = int(counts[0])
+        case_warnings.append(
+            f"{file.name}: its heading counts {count:,} rows, so the rest, from line {body[count][0]}, "
+            "is left out, as in adamantine. Raise the count to use it."
+        )
+        body = body[:count]
     rows = _rows(file, body, (6,))
     if not rows or [len(rows)] not in [_numbers(line) for _, line in heading]:
         raise CaseError(f"{file.name}, line 2: it should hold the number of rows, {len(rows)}. Check the `dialect`.")

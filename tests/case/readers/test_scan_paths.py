@@ -20,9 +20,11 @@ FILES = {
 }
 
 
-def lit_legs(folder, text, dialect, encoding="utf-8"):
+def lit_legs(folder, text, dialect, encoding="utf-8", warnings=None):
     (folder / "path.txt").write_bytes(text.encode(encoding))
-    legs = read_scan_file(BeamPath.model_construct(file=folder / "path.txt", dialect=dialect))
+    legs = read_scan_file(
+        BeamPath.model_construct(file=folder / "path.txt", dialect=dialect), [] if warnings is None else warnings
+    )
     return np.array([[*leg.start, *leg.end, leg.duration, leg.level] for leg in legs if leg.level])
 
 
@@ -42,6 +44,17 @@ def test_all_dialects_give_the_same_legs(tmp_path, dialect, encoding, line_end):
 )
 def test_files_that_went_through_a_spreadsheet(tmp_path, text):
     assert lit_legs(tmp_path, text, "finch") == pytest.approx(two_tracks(600))
+
+
+def test_adamantine_reads_only_the_rows_that_it_counts(tmp_path):
+    warnings = []
+    assert lit_legs(tmp_path, FILES["adamantine"], "adamantine", warnings=warnings).shape == (2, 8)
+    assert warnings == []
+    longer = FILES["adamantine"] + "\n0 0.02 0 0 1 0.02\nspare rows"
+    assert lit_legs(tmp_path, longer, "adamantine", warnings=warnings) == pytest.approx(two_tracks(1))
+    assert "from line 7" in warnings[0]
+    with pytest.raises(CaseError, match="number of rows"):
+        lit_legs(tmp_path, FILES["adamantine"].replace("\n3\n", "\n4\n"), "adamantine")
 
 
 def test_adamantine_glides_during_a_dwell_where_finch_jumps(tmp_path):
