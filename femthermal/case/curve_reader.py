@@ -153,7 +153,7 @@ def _file_columns(raw: dict[str, Any], dimensions: list[Dimension], context: Con
     """Read each argument's column and then the value's, in SI, without the rows that have a gap."""
     dialect = {key: raw[key] for key in _DIALECT_KEYS if key in raw}
     if not all(isinstance(value, str | int) for value in dialect.values()):
-        raise ValueError(f"{', '.join(dialect)}: each is one word.")
+        raise ValueError(f"{', '.join(dialect)}: each is one word or whole number.")
     table = read_table(context.file(raw["file"]), Dialect(**dialect))
     if "columns" not in raw and len(table.headings) > len(dimensions) and table.headings[-2:] != ("lower", "upper"):
         raise ValueError(f"{raw['file']} has {len(table.headings)} columns. Say which to use, with `columns`.")
@@ -169,6 +169,7 @@ def _file_columns(raw: dict[str, Any], dimensions: list[Dimension], context: Con
         else table.values(table.find(name), dimension, unit)
         for name, unit, dimension in zip(names, _units(raw, dimensions), dimensions, strict=True)
     ]
+    context.case_warnings += table.warnings
     complete = np.isfinite(columns).all(axis=0)
     if gaps := (np.isfinite(columns).any(axis=0) & ~complete).sum():
         context.case_warnings.append(f"{raw['file']}: {gaps:,} rows with a gap are left out of its curve.")

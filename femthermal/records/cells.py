@@ -9,6 +9,9 @@ _GAP = re.compile(
     |(?:t/?c[ _-]?)?open(?:[ _-]?(?:t/?c|circuit))?|burn[ _-]?out|out[ ]of[ ]range|<+|>+""",
     re.IGNORECASE | re.VERBOSE,
 )
+# A gap may begin with #, but so may a comment or a heading, such as #Time/ms.
+_MARKED_WORD = re.compile(r"#(?!(?i:n/?a|nan)$)(?=.*[a-z])[A-Za-z/0]+")
+_COMMENT_MARKS = "#%/! "
 _NUMBER = re.compile(
     r"[-+−–]?(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3}){1,6}(?:[.,]\d+)?|\d+(?:[.,]\d*)?|[.,]\d+)"
     r"(?:[eEdD][-+−]?\d+)?",
@@ -60,4 +63,12 @@ def is_text(cell: str) -> bool:
 
 
 def is_comment(cell: str) -> bool:
-    return cell.startswith(("#", "%", "//", "!")) and not is_gap(cell)
+    return cell.startswith(("#", "%", "//", "!")) and (not is_gap(cell) or bool(_MARKED_WORD.fullmatch(cell)))
+
+
+def uncommented(row: list[str]) -> list[str]:
+    """Return a row without the marks that make it a comment, which some instruments put before every heading."""
+    if not is_comment(row[0]) and row[0] != "#":
+        return row
+    every = all(cell.startswith("#") for cell in row)
+    return [row[0].lstrip(_COMMENT_MARKS), *(cell.lstrip("# ") if every else cell for cell in row[1:])]

@@ -61,6 +61,11 @@ def elapsed_seconds(
     return elapsed
 
 
+def has_fraction(cell: str) -> bool:
+    """Tell whether a clock time lies between whole seconds."""
+    return bool((match := TIMESTAMP.fullmatch(cell)) and (match["fraction"] or "")[1:].strip("0"))
+
+
 def _timestamp(text: str, form: str, line: int | None) -> _Timestamp:
     if not (match := TIMESTAMP.fullmatch(text)):
         raise Fault(f"{quoted(text)} is not a clock time or a date.", line)

@@ -11,3 +11,5 @@ class Dialect:
     encoding: str | None = None
     sheet: str | int | None = None  # a name, or a number from 1
     dates: str | None = None  # "day-first" or "month-first"
+    header_line: int | None = None  # the line of the headings, from 1
+    skip_lines: int | None = None  # the number of lines at the top that hold no data

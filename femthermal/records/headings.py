@@ -19,6 +19,12 @@ _UNIT_OPENING = re.compile(r"\(|/|,|[ _]in[ _]")
 _BARE_UNIT = re.compile(r"(.+?)[ _]*((?:[°º]|(?<=[ _])(?i:deg) ?)[CFK]|[℃℉]|(?<=[ _])(?:[muµμ]s|[muµμ]m|sec|k?Hz))")
 _BARE_TIME_UNIT = re.compile(r"((?i:time)|t)[ _](s|min|h)")
 _LONGEST_WITH_UNIT = 200
+TIME_NAME = re.compile(
+    r"t|(?i:(?:elapsed|test|run|rel\.?|relative)?[ _]?time(?:[ _]?stamp)?|elapsed|seconds"
+    r"|zeit|temps|tiempo|tempo|tijd|tid|czas|[cč]as)"
+)
+TIME_UNIT = re.compile(r"[nuµμm]?s(?:ecs?)?|(?:milli|micro)?seconds?|min(?:ute)?s?|h(?:ou)?rs?|h|d|days?", re.I)
+_DATE_NAME = re.compile(r"date(?:[ _/&]*(?:and )?time)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,12 @@ def parse_heading(cell: str, unit_cell: str = "") -> Heading:
     if unit_cell.strip("-"):
         return Heading(name, unit_cell, written, unit)
     return Heading(name, unit, written)
+
+
+def names_time(cell: str) -> bool:
+    """Tell whether a header's cell calls its column a time or a date."""
+    name = parse_heading(cell).name
+    return bool(TIME_NAME.fullmatch(name) or _DATE_NAME.fullmatch(name))
 
 
 def folded(text: str) -> str:

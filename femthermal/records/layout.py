@@ -6,10 +6,11 @@ from itertools import takewhile, zip_longest
 import numpy as np
 
 from femthermal.records import limits
-from femthermal.records.cells import is_comment, is_gap, is_text, is_value
+from femthermal.records.blocks import find_data_block
+from femthermal.records.cells import is_comment, is_gap, is_text, is_value, uncommented
 from femthermal.records.faults import Fault
 from femthermal.records.grid import Grid
-from femthermal.records.headings import Heading, is_unit_cell, parse_heading
+from femthermal.records.headings import Heading, is_unit_cell, names_time, parse_heading
 from femthermal.records.spaced import regroup_words
 
 # Both were chosen by judgement. They bound the search for the first row of data.
@@ -27,17 +28,24 @@ class Layout:
     decimal: str | None = None  # where the file declares it
     time_columns: tuple[int, ...] = ()  # likewise
     semicolons: bool = False  # they suggest a country where the point groups thousands
+    commas: bool = False  # whether they separate the columns
+    header_line: int | None = None
+    warnings: tuple[str, ...] = ()
 
 
-def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
+def find_layout(grid: Grid, header_line: int | None = None, *, spaced_lines: list[str] | None = None) -> Layout:
     """Find the headings and the data among a file's rows.
 
     `spaced_lines` is the file's text if it was split at spaces, so that a heading may lie in pieces.
+    With `header_line`, the grid must begin at that line.
     """
     head = [grid.row(index)[:_INSPECTED_COLUMNS] for index in range(min(len(grid), limits.HEAD_ROWS))]
-    anchor = _anchor_column(head)
-    first = _first_data_row(head, anchor)
-    above = [_uncommented(grid.row(index)) for index in range(first)]
+    if header_line and grid.lines[0] != header_line:
+        raise Fault("`header_line` names this line, but it is empty.", header_line)
+    top, warnings = (1, []) if header_line else find_data_block(head, grid.lines)
+    anchor = _anchor_column(head[top:])
+    first = _first_data_row(head, anchor, top, header_is_given=bool(header_line))
+    above = [uncommented(grid.row(index)) for index in range(first)]
     body = _without_remarks(grid.select(slice(first, None)), anchor, above)
     usual_width = int(np.median(body.widths))
     if spaced_lines:
@@ -45,7 +53,9 @@ def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
         above = [
             regroup_words(row, spaced_lines[line - 1], widths) for row, line in zip(above, grid.lines, strict=False)
         ]
-    if head[0][0] == "TOA5" and first >= 4:
+    if header_line:
+        names, units = _given_header(above, header_line)
+    elif head[0][0] == "TOA5" and first >= 4:
         names, units = above[1], above[2]
     else:
         names, units = _header_and_units(above, usual_width)
@@ -54,7 +64,18 @@ def find_layout(grid: Grid, *, spaced_lines: list[str] | None = None) -> Layout:
     elif body.widths[0] == 1 < usual_width:
         body = body.select(slice(1, None))  # a lone number on top, such as the temperature of a flash shot
     padded = names + [""] * (int(body.widths.max()) - len(names))
-    return Layout(tuple(parse_heading(*cells) for cells in zip_longest(padded, units, fillvalue="")), body)
+    headings = tuple(parse_heading(*cells) for cells in zip_longest(padded, units, fillvalue=""))
+    found = max((int(line) for row, line in zip(above, grid.lines, strict=False) if row is names), default=None)
+    return Layout(headings, body, header_line=found, warnings=tuple(warnings))
+
+
+def _given_header(above: list[list[str]], line: int) -> tuple[list[str], list[str]]:
+    """Return the header that a case names, which is the first of the rows above the data, and its row of units."""
+    names, *below = above
+    if not names:
+        raise Fault("the words of this header do not match the columns. Quote each heading that has spaces.", line)
+    units = (row for row in below if 0 < len(row) <= len(names) and any(map(is_unit_cell, row)))
+    return names, next(units, [])
 
 
 def _anchor_column(head: list[list[str]]) -> int:
@@ -71,11 +92,11 @@ def _anchor_column(head: list[list[str]]) -> int:
     return shares.index(max(shares))
 
 
-def _first_data_row(head: list[list[str]], anchor: int) -> int:
-    """Return the index of the row at which the data begin, after any short runs of numbers in the preamble."""
+def _first_data_row(head: list[list[str]], anchor: int, top: int, *, header_is_given: bool) -> int:
+    """Return the index of the row at which the data begin, looking from `top` and past short runs of numbers."""
     is_data = [len(row) > anchor and is_value(row[anchor]) and not is_comment(row[0]) for row in head]
-    first = is_data.index(True)
-    while True:
+    first = is_data.index(True, top)
+    while not header_is_given:
         end = first + len(list(takewhile(bool, is_data[first:])))
         if end - first > _LONGEST_NUMERIC_PREAMBLE or True not in is_data[end:]:
             break
@@ -83,9 +104,17 @@ def _first_data_row(head: list[list[str]], anchor: int) -> int:
         if not _is_preamble(head[:first], head[first:end], head[end:following], head[following]):
             break
         first = following
-    while first and _is_flawed_data(head[first - 1], head[: first - 1], anchor):
+    while first > header_is_given and (
+        _is_flawed_data(head[first - 1], head[: first - 1], anchor) or _has_no_reading(head[first - 1], head[first])
+    ):
         first -= 1
     return first
+
+
+def _has_no_reading(row: list[str], below: list[str]) -> bool:
+    """Tell whether a row is a sample in which every reading failed. It still takes its time."""
+    marks = all(is_gap(cell) and not is_comment(cell) for cell in row)
+    return marks and len(row) == len(below) and any(map(str.isalpha, "".join(row)))
 
 
 def _is_flawed_data(row: list[str], above: list[list[str]], anchor: int) -> bool:
@@ -120,27 +149,24 @@ def _is_text_row(row: list[str]) -> bool:
     return any(map(is_text, row)) and not any(map(is_value, row))
 
 
-def _uncommented(row: list[str]) -> list[str]:
-    if not is_comment(row[0]) and row[0] != "#":
-        return row
-    return [row[0].lstrip("#%/! "), *row[1:]]
-
-
 def _without_remarks(body: Grid, anchor: int, above: list[list[str]]) -> Grid:
     """Drop comments, notes, repeated headers and the footer. Other text stays, to be refused if it is read."""
     keep = np.ones(len(body), dtype=bool)
     cells = body.column(anchor)
     leading = body.column(0) if anchor else cells
     last_value = next(index for index in reversed(range(len(cells))) if is_value(cells[index]))
+    one_column = np.median(body.widths) == 1
     header_rows = {tuple(row) for row in above}
     for index, cell in enumerate(leading):
         if cell[:1].isdigit() or is_value(cell):
             continue
         row = body.row(index)
         may_be_typo = _has_digit(cell) and any(map(is_value, row))
-        is_note = len(row) == 1 or (index > last_value and is_text(cell) and not may_be_typo)
-        is_rule = all(map(is_gap, row)) and "---" in cell
-        keep[index] = not (is_comment(cell) or is_note or is_rule or tuple(row) in header_rows)
+        is_note = (len(row) == 1 and not (one_column and is_gap(cell))) or (
+            index > last_value and is_text(cell) and not may_be_typo
+        )
+        is_rule = all(map(is_gap, row)) and "---" in cell and not one_column
+        keep[index] = not (is_comment(cell) or is_note or is_rule or tuple(uncommented(row)) in header_rows)
     if not keep.any():
         raise Fault("no row of numbers was found.")
     return body.select(keep)
@@ -154,7 +180,7 @@ def _header_and_units(above: list[list[str]], width: int) -> tuple[list[str], li
         return [], []
     if len(rows) > 1 and _is_annotation(rows[-1], rows[-2]):
         rows.pop()
-    if len(rows) > 1 and len(rows[-2]) >= len(rows[-1]) and _is_units_row(rows[-1]):
+    if len(rows) > 1 and len(rows[-2]) >= len(rows[-1]) and (_is_units_row(rows[-1]) or _has_some_units(*rows[-2:])):
         return rows[-2], rows[-1]
     return rows[-1], []
 
@@ -166,9 +192,17 @@ def _is_units_row(row: list[str]) -> bool:
     return surplus > 0 or (surplus == 0 and (not row[0] or is_unit_cell(row[0])))
 
 
+def _has_some_units(header: list[str], row: list[str]) -> bool:
+    """Tell whether a row gives units under some headings and only restates others, as Graphtec's loggers do."""
+    if len(header) != len(row) or len(row) < 3 or not _is_text_row(header):
+        return False
+    restates_time = any(names_time(upper) and names_time(lower) for upper, lower in zip(header, row, strict=True))
+    return restates_time and any(len(cell) > 1 and is_unit_cell(cell) for cell in row)
+
+
 def _is_annotation(row: list[str], previous: list[str]) -> bool:
     """Tell whether a row between header and data says how channels were sampled, or remarks on them."""
-    if len(previous) < len(row) or not _is_text_row(row):
+    if len(previous) < len(row) or not _is_text_row(row) or any(map(names_time, row)):
         return False
     if _is_units_row(previous):
         return all(cell.casefold() in _SAMPLING_WORDS for cell in row)
@@ -183,6 +217,7 @@ def _refuse_surplus_numbers(body: Grid, width: int) -> None:
         if any(map(is_value, row[width:])):
             raise Fault(
                 f"the row has {len(row)} cells, but the header has {width}. Give every column a heading; "
-                "if numbers have commas in them, separate the columns with semicolons or tabs.",
+                "if numbers have commas in them, separate the columns with semicolons or tabs. "
+                "If the wrong line was taken for the header, set `header_line`.",
                 body.lines[index],
             )

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from femthermal.records.cells import is_value
+from femthermal.records.cells import is_number, is_value
 from femthermal.records.faults import Fault
 from femthermal.records.grid import NumberedRow
 
@@ -16,13 +16,19 @@ _SAMPLE_LINES = 100
 _SAMPLE_LENGTH = 2_000
 
 
-def find_separator(lines: list[str]) -> str:
+def declared_separator(first_line: str) -> str | None:
+    """Return the separator that a first line like `sep=;` declares."""
+    return declared[1] if (declared := _DECLARATION.fullmatch(first_line)) else None
+
+
+def find_separator(lines: list[str], decimal: str | None) -> str:
     """Return the separator that leaves most digits in well-formed cells; on a tie, the least ambiguous."""
-    if declared := _DECLARATION.fullmatch(lines[0]):
-        return declared[1]
     filled = [line for line in lines if line and not line.isspace()]
     # An odd stride does not fall into step with rows that alternate.
     sample = [line[:_SAMPLE_LENGTH] for line in filled[:: len(filled) // _SAMPLE_LINES | 1]]
+    numeric = [line.strip() for line in sample if line.lstrip(" +-")[:1].isdigit()]
+    if decimal == "," and numeric and all(map(is_number, numeric)):
+        return ";"  # one column, whose commas are decimal marks
     digits = {mark: [_digits_in_values(line, mark) for line in sample] for mark in ("\t", ";", "|", ",", SPACES)}
     rows = {mark: sum(map(bool, counts)) for mark, counts in digits.items()}
     if 2 * max(rows["\t"], rows[";"], rows["|"]) > rows[SPACES]:

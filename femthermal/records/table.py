@@ -6,15 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from femthermal.arrays import Array, Indices
-from femthermal.records.clock import elapsed_seconds
+from femthermal.errors import CaseError
+from femthermal.records.clock import elapsed_seconds, has_fraction
 from femthermal.records.dialect import Dialect
 from femthermal.records.faults import Fault, listed, quoted, with_file_context
 from femthermal.records.headings import folded
 from femthermal.records.layout import Layout
 from femthermal.records.numbers import find_sentinels, read_numbers
 from femthermal.records.scales import column_scale
-from femthermal.records.time_column import find_time_column, refuse_running_backwards, timestamp_cells
+from femthermal.records.split_time import subseconds
+from femthermal.records.time_column import (
+    find_time_column,
+    refuse_running_backwards,
+    shared_times_warning,
+    timestamp_cells,
+)
 from femthermal.units import NUMBER, TIME, Dimension
+
+_UNIT_NAMES = {"seconds": "s", "minutes": "min", "hours": "h", "milliseconds": "ms", "microseconds": "us"}
+_CLOCK_DRIFT = 0.01  # chosen by judgement: the share by which `interval` may differ from a file's own time
 
 
 class RecordTable:
@@ -26,6 +36,7 @@ class RecordTable:
         self.units: tuple[str | None, ...] = tuple(heading.unit for heading in layout.headings)
         self.lines: Indices = layout.body.lines
         self.time_columns = layout.time_columns  # those that the file's format declares
+        self.warnings = [f"{path.name}: {text}" for text in layout.warnings]  # reading the times may add to them
         self._layout = layout
         self._decimal = layout.decimal or dialect.decimal
         self._dates = dialect.dates
@@ -80,19 +91,75 @@ class RecordTable:
         `start` is seconds, a clock time or a date. Clock times and dates count from their first row.
         """
         with with_file_context(self.path):
-            if cells := timestamp_cells(self._layout, index):
+            if cells := timestamp_cells(self._layout, index, self._decimal):
                 form = unit if unit and ":" in unit else self.units[index]
                 seconds = elapsed_seconds(cells, self.lines, form=form, order=self._dates, start=start)
+                if not any(map(has_fraction, cells)):
+                    parts = subseconds(self._layout, index, seconds, self._decimal)
+                    first = 0.0 if isinstance(start, str) else parts[np.isfinite(seconds + parts).argmax()]
+                    seconds = np.round(seconds + parts - first, 9)
             elif isinstance(start, str):
                 raise Fault(f"{self._label(index)} holds numbers, not clock times. Give `start` in seconds.")
             else:
                 numbers = read_numbers(self._layout, index, self._decimal)
-                seconds = self._in_si(numbers, index, TIME, unit, "units") - (start or 0.0)
+                unit = unit or (None if self.units[index] else _UNIT_NAMES.get(self.headings[index].casefold()))
+                seconds = self._in_si(numbers, index, TIME, unit, "units")
+                if np.array_equal(seconds, numbers, equal_nan=True):
+                    seconds = seconds + subseconds(self._layout, index, seconds, self._decimal)
+                seconds = seconds - (start or 0.0)
             refuse_running_backwards(seconds, self._layout)
+            if warning := shared_times_warning(seconds, self._layout):
+                self._warn(warning)
             return seconds
 
+    def regular_times(self, interval: float, start: float | str | None = None) -> Array:
+        """Return the seconds since `start` of rows that lie `interval` s apart, the first at 0, with shape (rows,)."""
+        with with_file_context(self.path):
+            if isinstance(start, str):
+                raise Fault("with `interval`, the record has no clock. Give `start` in seconds.")
+            if self._may_be_one_column():
+                message = 'the comma may part two columns or be a decimal mark. Set `decimal = "."` or `decimal = ","`.'
+                raise Fault(message, self.lines[0])
+        steps = np.diff(self.lines)
+        if len(steps) and (uneven := steps > steps.min()).any():
+            self._warn(
+                f"line {self.lines[uneven.argmax()] + 1} holds no data, and takes no time. "
+                "If a sample is missing there, write NaN in its place."
+            )
+        seconds = interval * np.arange(len(self.lines))
+        self._compare_with_own_time(seconds[-1])
+        return seconds - (start or 0.0)
+
+    def _may_be_one_column(self) -> bool:
+        """Tell whether two columns without headings may be the two halves of numbers with decimal commas."""
+        if self._decimal or not self._layout.commas or self.headings != ("", ""):
+            return False
+        return all(cell.isdigit() or not cell for cell in self._layout.body.column(1))
+
+    def _compare_with_own_time(self, span: float) -> None:
+        """Warn if the file has a time column that contradicts the `span`, in s, which the case's interval gives."""
+        warnings = self.warnings.copy()
+        try:
+            own = self.times(self.find_time())
+        except CaseError:
+            return
+        finally:
+            self.warnings = warnings
+        own = own[np.isfinite(own)]
+        # A coarse clock may be out by one of its ticks.
+        if len(steps := np.diff(np.unique(own))) and abs(np.ptp(own) - span) > steps.min() + _CLOCK_DRIFT * span:
+            self._warn(f"by `interval` the rows span {span:g} s, but by the file's own time {np.ptp(own):g} s.")
+
+    def _warn(self, text: str) -> None:
+        if (warning := f"{self.path.name}: {text}") not in self.warnings:
+            self.warnings.append(warning)
+
     def _in_si(self, numbers: Array, index: int, dimension: Dimension, unit: str | None, unit_key: str) -> Array:
-        return column_scale(self._layout.headings[index], self._label(index), dimension, unit, unit_key).to_si(numbers)
+        try:
+            scale = column_scale(self._layout.headings[index], self._label(index), dimension, unit, unit_key)
+        except Fault as fault:
+            raise Fault(str(fault), self._layout.header_line) from None
+        return scale.to_si(numbers)
 
     def _label(self, index: int) -> str:
         return f"column {quoted(self.headings[index]) if self.headings[index] else index + 1}"
@@ -104,6 +171,8 @@ class RecordTable:
         ]
         key = folded(wanted)
         found = [index for index, forms in enumerate(spellings) if key and key in map(folded, forms)]
+        if not found and wanted.startswith("#"):
+            return self._matching(wanted.lstrip("#"))
         # Of all headings, only single letters mean something else in the other case: t and T.
         exact = [index for index in found if len(key) == 1 and wanted.strip() == self.headings[index]]
         return exact or found
@@ -112,11 +181,14 @@ class RecordTable:
         """Return the remedy for a heading that matches no column."""
         names = {folded(name): name for name in self.headings if name}
         if not names:
-            return f"No header was found, so give a number from 1 to {len(self.headings)}."
+            remedy = f"give a number from 1 to {len(self.headings)}, or set `header_line`"
+            return f"No header was found above line {self.lines[0]}, so {remedy}."
         close = difflib.get_close_matches(folded(wanted), names, n=1)
         guess = f"Did you mean {quoted(names[close[0]])}? " if close else ""
         garbled = "" if "".join(names).isascii() else " If these look garbled, set `encoding`."
-        return f"{guess}The columns are: {listed(list(names.values()))}.{garbled}"
+        line = self._layout.header_line
+        origin = f" If line {line} is not the header, set `header_line`." if line else ""
+        return f"{guess}The columns are: {listed(list(names.values()))}.{garbled}{origin}"
 
 
 def time_beside(table: RecordTable, index: int) -> int | None:

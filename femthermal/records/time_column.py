@@ -1,21 +1,15 @@
 """The column that holds time is found and checked here."""
 
-import re
-
 import numpy as np
 
 from femthermal.arrays import Array
 from femthermal.records.cells import is_clock_time, is_date, is_gap, is_timestamp
 from femthermal.records.faults import Fault, listed
-from femthermal.records.headings import Heading
+from femthermal.records.headings import TIME_NAME, TIME_UNIT, Heading
 from femthermal.records.layout import Layout
 from femthermal.records.numbers import read_numbers
+from femthermal.records.split_time import clock_columns, joined_clock
 
-_NAME = re.compile(
-    r"t|(?i:(?:elapsed|test|run|rel\.?|relative)?[ _]?time(?:[ _]?stamp)?|elapsed|seconds"
-    r"|zeit|temps|tiempo|tempo|tijd|tid|czas|[cč]as)"
-)
-_UNIT = re.compile(r"[nuµμm]?s(?:ecs?)?|(?:milli|micro)?seconds?|min(?:ute)?s?|h(?:ou)?rs?|h|d|days?", re.I)
 _INSPECTED_ROWS = 100
 
 
@@ -26,7 +20,10 @@ def find_time_column(layout: Layout, decimal: str | None) -> int:
     headings = list(enumerate(layout.headings))
     cells = _first_cells(layout)
     named = [index for index, heading in headings if is_timestamp(cells[index]) or _is_named_time(heading)]
-    by_unit = [index for index, heading in headings if _UNIT.fullmatch(heading.unit or "")]
+    by_unit = [index for index, heading in headings if TIME_UNIT.fullmatch(heading.unit or "")]
+    clock = clock_columns(layout, decimal)
+    if clock and all(index in clock or is_date(cells[index]) for index in named):
+        return clock[-1]
     candidates = named or by_unit
     if pair := _date_and_clock(cells):
         candidates.remove(pair[0])
@@ -34,14 +31,24 @@ def find_time_column(layout: Layout, decimal: str | None) -> int:
         return candidates[0]
     if candidates:
         names = [layout.headings[index].written or str(index + 1) for index in candidates]
-        raise Fault(f"several columns hold time: {listed(names)}. Set `time` to one of them.")
+        raise Fault(f"several columns hold time: {listed(names)}. Set `time` to one of them.", layout.header_line)
     if not any(heading.written for _, heading in headings) and _leads_with_time(layout, decimal):
         return 0
-    raise Fault("it is not clear which column holds time. Set `time` to its heading, or its number from 1.")
+    raise Fault(
+        "it is not clear which column holds time. Set `time` to its heading, or its number from 1; "
+        "if there is none, set `interval` to the time between rows.",
+        layout.header_line,
+    )
 
 
-def timestamp_cells(layout: Layout, index: int) -> list[str] | None:
-    """Return a column's clock times or dates, joined if they lie in two columns, or None if it holds numbers."""
+def timestamp_cells(layout: Layout, index: int, decimal: str | None) -> list[str] | None:
+    """Return a column's clock times or dates, joined if they lie in several columns, or None if it holds numbers."""
+    if index in (clock := clock_columns(layout, decimal)):
+        joined = joined_clock(layout, clock, decimal)
+        days = [column for column, cell in enumerate(_first_cells(layout)) if is_date(cell)]
+        if len(days) != 1 or any(" " in cell for cell in joined):
+            return joined
+        return [cell and f"{day} {cell}" for day, cell in zip(layout.body.column(days[0]), joined, strict=True)]
     cells = layout.body.column(index)
     if not is_timestamp(next((cell for cell in cells if not is_gap(cell)), "")):
         return None
@@ -64,8 +71,21 @@ def refuse_running_backwards(seconds: Array, layout: Layout) -> None:
         )
 
 
+def shared_times_warning(seconds: Array, layout: Layout) -> str | None:
+    """Return a warning if any rows have the same time, as they do under a clock that is coarser than the sampling."""
+    known = np.flatnonzero(~np.isnan(seconds))
+    repeats = known[1:][np.diff(seconds[known]) == 0]
+    if not len(repeats):
+        return None
+    return (
+        f"{len(repeats):,} of {len(known):,} rows have the same time as the row before, first at line "
+        f"{layout.body.lines[repeats[0]]}. They are used as they stand. If the clock is coarser than the sampling, "
+        "choose a finer time column, or give a measurement its `interval`."
+    )
+
+
 def _is_named_time(heading: Heading) -> bool:
-    return bool(_NAME.fullmatch(heading.name) and _UNIT.fullmatch(heading.unit or "s"))
+    return bool(TIME_NAME.fullmatch(heading.name) and TIME_UNIT.fullmatch(heading.unit or "s"))
 
 
 def _first_cells(layout: Layout) -> list[str]:

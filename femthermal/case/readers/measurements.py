@@ -58,11 +58,7 @@ def _read_record(
         )
     series = []
     for (sensor, column), unit in zip(columns.items(), value_units, strict=True):
-        time_column = table.find(entry.time) if entry.time is not None else time_beside(table, column)
-        time_column = table.find_time() if time_column is None else time_column
-        if time_column == column:
-            raise ValueError(f"columns.{sensor}: column {column + 1} is the time. Name another, or set `time`.")
-        times = table.times(time_column, time_unit, entry.start)
+        times = _times(table, entry, sensor, column, time_unit)
         values, calibrated = _values(table, column, unit, entry)
         label = f"measurements.{name}, {sensor}"
         used = _used_rows(spec, entry, times, values, label, case_warnings)
@@ -82,20 +78,34 @@ def _read_record(
             f"{shown.min():.6g} to {shown.max():.6g} {shown_unit}"
         )
         series.append(Series(name, sensor, times[used], values[used], noise, calibrated, description))
+    case_warnings += [f"measurements.{name}: {warning}" for warning in table.warnings]
     return series
+
+
+def _times(table: RecordTable, entry: Measurement, sensor: str, column: int, unit: str | None) -> Array:
+    """Return the time of each row of a sensor's column, in s."""
+    if entry.interval is not None:
+        return table.regular_times(entry.interval, entry.start)
+    time_column = table.find(entry.time) if entry.time is not None else time_beside(table, column)
+    time_column = table.find_time() if time_column is None else time_column
+    if time_column == column:
+        raise ValueError(
+            f"columns.{sensor}: column {column + 1} is the time. Name another, or set `time` or `interval`."
+        )
+    return table.times(time_column, unit, entry.start)
 
 
 def _sensor_columns(table: RecordTable, entry: Measurement, sensors: Collection[str]) -> dict[str, int]:
     """Return the index of each sensor's column, by the sensor's name."""
-    if entry.columns is None and entry.sensor is not None and len(table.headings) == 2:
-        entry = entry.model_copy(update={"columns": {entry.sensor: 2}})
+    if entry.columns is None and entry.sensor is not None and len(table.headings) == (1 if entry.interval else 2):
+        entry = entry.model_copy(update={"columns": {entry.sensor: len(table.headings)}})
     if entry.columns is None:
         named = {sensor: table.find(sensor) for sensor in sensors if table.matches(sensor)}
         if not named:
             headings = ", ".join(repr(heading) for heading in table.headings if heading) or "none"
             raise ValueError(
                 f"columns: no column of {table.path.name} is named like a sensor (its headings: {headings}). "
-                'Say which is which, like columns = { SENSOR = "heading" }.'
+                'Say which is which, like columns = { SENSOR = "heading" }, or set `header_line`.'
             )
         return named
     if unknown_keys := [sensor for sensor in entry.columns if sensor not in sensors]:
@@ -110,6 +120,8 @@ def _units(entry: Measurement, count: int) -> tuple[str | None, list[str | None]
     if entry.units is None:
         return None, [None] * count
     time_unit, *others = entry.units
+    if entry.interval is not None and not units.measures(time_unit, units.TIME):
+        others = entry.units
     if len(others) not in (1, count):
         raise ValueError(f"units: give the time's unit, then one for all sensors or one for each of the {count}.")
     return time_unit, list(others * count if len(others) == 1 else others)

@@ -31,6 +31,9 @@ def read_sweep(
     sensor = entry.sensor or (next(iter(sensors)) if len(sensors) == 1 else None)
     if sensor not in sensors or sensor is None:
         raise ValueError(f"sensor: a sweep names the sensor that it was measured at. {suggestion(sensor, sensors)}")
+    if entry.interval is not None:
+        raise ValueError("interval: a sweep has frequencies, not times. Remove it.")
+    case_warnings += [f"measurements.{name}: {warning}" for warning in table.warnings]
     for key, given in ("columns", entry.columns), ("noise", entry.noise):
         allowed = _HEADINGS if key == "columns" else _PARTS
         if given is not None and (not isinstance(given, dict) or given.keys() - set(allowed)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
 from femthermal.case.curve_reader import record_start
 from femthermal.case.quantity import MOVES_MESH, Quantity
@@ -124,11 +124,16 @@ class TableFile(Section):
     """The text encoding, where the file leaves it open."""
     sheet: Annotated[str | int | None, PlainValidator(_column)] = None
     """The sheet of a workbook."""
+    header_line: int | None = Field(None, ge=1)
+    """The line that holds the headings, from 1. Default: found above the data."""
+    skip_lines: int | None = Field(None, ge=0)
+    """The number of lines at the top of the file that are ignored, apart from `header_line`."""
 
     @property
     def table_dialect(self) -> Dialect:
         """What this section tells the record reader about its file."""
-        return Dialect(self.decimal, self.encoding, self.sheet, getattr(self, "dates", None))
+        dates = getattr(self, "dates", None)
+        return Dialect(self.decimal, self.encoding, self.sheet, dates, self.header_line, self.skip_lines)
 
 
 START = PlainValidator(record_start)

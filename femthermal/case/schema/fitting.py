@@ -8,6 +8,7 @@ from femthermal import units
 from femthermal.case.quantity import NOT_PHYSICAL, Quantity
 from femthermal.case.schema.base import INTERVAL, NAMES, START, Column, Section, TableFile
 
+_INTERVAL_BETWEEN_ROWS = Quantity(units.TIME, "positive", fixed=NOT_PHYSICAL)
 _RESULT_KEYS = {"result", "value", "noise", "window"}
 
 
@@ -16,11 +17,14 @@ class Measurement(TableFile):
 
     time: Column | None = None
     """The time column. Default: found by its heading."""
+    interval: Annotated[float | None, _INTERVAL_BETWEEN_ROWS] = None
+    """The time between rows, in place of a time column. The first row is at t = 0."""
     columns: dict[str, Column] | None = Field(None, min_length=1)
     """The column of each sensor, as SENSOR = a heading or a number from 1. Default: the columns that are named like
     sensors."""
-    units: list[str] | None = Field(None, min_length=2)
-    """The units, where the file has none: the time's, then that of all sensors or of each in turn."""
+    units: list[str] | None = Field(None, min_length=1)
+    """The units, where the file has none: the time's, then that of all sensors or of each in turn. With
+    `interval`, the time's may be left out."""
     dates: Literal["day-first", "month-first"] | None = None
     """The order of day and month in dates, where the file leaves it open."""
     start: Annotated[float | str | None, START] = None
@@ -49,6 +53,8 @@ class Measurement(TableFile):
     def _one_kind(self) -> Self:
         if len(self.given("file", "result")) != 1:
             raise ValueError("give either a `file`, or a `result` with its `value`.")
+        if len(self.given("time", "interval")) == 2:
+            raise ValueError("give `time` or `interval`, not both.")
         if self.result is None and self.value is not None:
             raise ValueError("`value` belongs with a `result`, not with a `file`.")
         if self.result is not None and self.value is None:

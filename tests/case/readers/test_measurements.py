@@ -71,3 +71,47 @@ def test_written_sensors_read_back_as_a_record():
     for series in spec.series:
         np.testing.assert_allclose(series.abscissae, result.sensors["time"])
         np.testing.assert_allclose(series.values - 273.15, result.sensors[series.sensor])
+
+
+@pytest.mark.parametrize(
+    ("content", "entry"),
+    [
+        ("Sample,surface [K]\n7,NaN\n8,300.5\n9,OPEN\n10,302\n", {}),
+        ("Rate,2\nsurface [K]\nNaN\n300.5\n---\n302\n", {}),
+        ("surface\nOPEN\n300,5\nNaN\n302\n", {"decimal": ",", "units": ["K"]}),
+        ("NaN\n300.5\nNaN\n302\n", {"sensor": "surface", "units": ["s", "K"]}),
+    ],
+)
+def test_interval_times_the_rows_and_a_gap_takes_its_turn(tmp_path, content, entry):
+    (tmp_path / "log.csv").write_text(content)
+    (series,) = measured(tmp_path / "log.csv", interval="500 ms", start="0.25 s", **entry).series
+    assert (series.abscissae.tolist(), series.values.tolist()) == ([0.25, 1.25], [300.5, 302])
+
+
+@pytest.mark.parametrize(
+    ("content", "entry", "warning"),
+    [
+        ("t [s],surface [K]\n1,300\n1,301\n2,302\n", {}, "same time as the row before, first at line 3"),
+        ("surface [K]\n300\n301\n\n303\n", {"interval": 1}, "line 4 holds no data"),
+        ("t [s],surface [K]\n0,300\n1,301\n2,302\n", {"interval": 0.1}, "span 0.2 s, but by the file's own time 2 s"),
+    ],
+)
+def test_doubtful_times_get_a_warning(tmp_path, content, entry, warning):
+    (tmp_path / "log.csv").write_text(content)
+    assert warning in " ".join(measured(tmp_path / "log.csv", **entry).case_warnings)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"interval": 1, "time": 1}, "not both"),
+        ({"interval": 0}, "interval"),
+        ({"interval": 1, "start": "10:00:00"}, "`start` in seconds"),
+        ({"interval": 1}, "two columns or be a decimal mark"),
+        ({"units": ["K"]}, "the time's unit"),
+    ],
+)
+def test_a_doubtful_interval_is_refused(tmp_path, entry, message):
+    (tmp_path / "log.csv").write_text("300,5\n301,5\n")
+    with pytest.raises(femthermal.CaseError, match=message):
+        measured(tmp_path / "log.csv", columns={"surface": 1}, **entry)

@@ -1,0 +1,154 @@
+"""Records beneath settings, notes and small tables. All are made up, in the manner of the instruments named."""
+
+import io
+import random
+import re
+
+import openpyxl
+import pytest
+
+from femthermal.errors import CaseError
+from femthermal.units import NUMBER, TEMPERATURE
+
+CHANNELS = "".join(f"{101 + n},,Temp (Type K),None,False,1,0\n" for n in range(20))
+EVENTS = "".join(f"2023-05-17 08:{n:02}:00,Log paused\n" for n in range(9))
+EXPORTS = {
+    "benchlink": "Name:,oven\nTotal Channels:,20\nChannel,Name,Function,Range,Scale,Gain,Offset\n"
+    f"{CHANNELS}Scan Control:,Start Action:,Immediately\nScan,Time,TC (C),Alarm TC\n"
+    "1,5/17/2023 09:00:00:000,20,0\n2,5/17/2023 09:00:00:500,30,0\n3,5/17/2023 09:00:01:000,40,0\n",
+    "troll": f"Log Notes:\nDate and Time,Note\n{EVENTS}\nLog Data:\nRecord Count,3\n,,Sensor: 1\n"
+    "Seconds,Note,TC (C)\n0,,20\n0.5,,30\n1,,40\n",
+    "netzsch": "##Shot\n#Thickness_RT/mm,1.5\n#Sample_temperature/°C,25\n\n#Time/ms,#TC/°C\n0,20\n500,30\n1000,40\n",
+    "same shape": "gain,offset\n1,0\n2,0\n3,0\n4,0\nt [s],TC [°C]\n0,20\n0.5,30\n1,40\n",
+    "commented header": "gain,offset\n-2,0\n-1,0\n# t [s],TC [°C]\n0,20\n0.5,30\n1,40\n",
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_the_data_are_found_beneath_longer_tables(read, name):
+    table = read(EXPORTS[name])
+    assert table.times(table.find_time()).tolist() == [0, 0.5, 1]
+    assert table.values(table.find("TC"), TEMPERATURE) == pytest.approx([293.15, 303.15, 313.15])
+    assert table.warnings == []
+
+
+def test_a_heading_may_be_named_with_its_comment_mark(read):
+    assert read(EXPORTS["netzsch"]).find("#TC") == 1
+
+
+def rows(count, first=0):
+    return "".join(f"{first + n},{20 + n}\n" for n in range(count))
+
+
+def test_a_small_timed_table_is_passed_over_with_a_warning(read):
+    table = read(f"time [s],setpoint [K]\n{rows(2)}t [s],TC [K]\n{rows(9)}")
+    assert table.lines.tolist() == list(range(5, 14))
+    assert "from line 5, but line 2 begins another table" in table.warnings[0]
+
+
+def test_two_records_of_like_size_need_a_choice(read):
+    content = f"time [s],a [K]\n{rows(4)}t [s],TC [K]\n{rows(5)}"
+    with pytest.raises(CaseError, match=r"line 7: a second table.*`header_line`"):
+        read(content)
+    assert read(content, header_line=6).lines.tolist() == [7, 8, 9, 10, 11]
+
+
+@pytest.mark.parametrize("header", ["", "t [s],TC [K]\n"])
+@pytest.mark.parametrize("note", ["Event,door open", "Paused", "# time [s],reset", "2x,21", "Heater,5"])
+def test_a_note_within_a_record_never_drops_the_rows_above_it(read, header, note):
+    assert read(f"{header}{rows(2)}{note}\n{rows(9, 5)}").lines[0] == 1 + bool(header)
+
+
+def test_settings_that_run_on_into_data_without_a_header_get_a_warning(read):
+    content = f"a,b,c\n-2,0,0\n-1,0,0\n\n{rows(9)}"
+    assert "from line 2 and those from line 5 are read as one table" in read(content).warnings[0]
+    assert read(content, skip_lines=3).lines.tolist() == list(range(5, 14))
+
+
+def test_header_line_and_skip_lines_overrule_the_guess(read):
+    content = "a;b;c\n1;2;3\nt,TC\ns,K\nfirst,second\n5,5\n0,300\n1,301\n"
+    table = read(content, header_line=3)
+    assert (table.headings, table.units, table.lines.tolist()) == (("t", "TC"), ("s", "K"), [6, 7, 8])
+    table = read(content, header_line=3, skip_lines=6)
+    assert (table.headings, table.lines.tolist()) == (("t", "TC"), [7, 8])
+    table = read(content, skip_lines=6)
+    assert (table.headings, table.lines.tolist()) == (("", ""), [7, 8])
+
+
+def test_a_header_of_numbers_alone_can_be_named_in_a_workbook(read):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for row in [["Trial", 3], [], [101, 102], [20, 21], [22, 23]]:
+        book.active.append(row)
+    book.save(content)
+    table = read(content.getvalue(), header_line=3)
+    assert table.values(table.find("102"), NUMBER).tolist() == [21, 23]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"header_line": 2}, "line 2: `header_line` names this line, but it is empty"),
+        ({"header_line": 10**12}, "`header_line` leaves no data"),
+        ({"skip_lines": 4}, "`skip_lines` leaves no data"),
+        ({"skip_lines": "3"}, "`skip_lines` must be a whole number"),
+        ({"header_line": 0}, "`header_line` must be a whole number from 1"),
+    ],
+)
+def test_impossible_lines_are_refused(read, keys, message):
+    with pytest.raises(CaseError, match=message):
+        read("Title\n\nt,T\n0,1\n", **keys)
+
+
+def random_preamble(rng):
+    words = ["Gain", "Channel", "Operator", "on", "Type K", "Range (V)", "Thickness/mm", "Date", "Time", "K", "No. 5"]
+    makers = [
+        lambda: rng.choice(words),
+        lambda: str(rng.randrange(200)),
+        lambda: f"{rng.uniform(-5, 5):.2f}",
+        lambda: f"2023-05-17 08:{rng.randrange(60):02}:00",
+    ]
+    lines = []
+    for _ in range(rng.randint(1, 6)):
+        kind, mark = rng.choice(["note", "settings", "table", "blank"]), rng.choice(["", "", "", "#"])
+        if kind == "table":
+            columns = rng.choices(makers, k=rng.randint(2, 6))
+            lines.append(mark + "|".join(rng.sample(words, len(columns))))
+            lines += [mark + "|".join(make() for make in columns) for _ in range(rng.randint(1, 8))]
+        elif kind == "settings":
+            lines += [f"{mark}{rng.choice(words)}|{rng.choice(makers)()}" for _ in range(rng.randint(1, 8))]
+        else:
+            lines.append(mark + rng.choice(["Quench trial 7", "[Data]", "3 probes"]) if kind == "note" else "")
+    return lines
+
+
+RECORDS = [
+    ("t [s]|TC [K]", "{n}.5|{value}"),
+    ("time|TC\ns|K", "{n}|{value}"),
+    ("#Time/ms|#TC/K", "{n}|{value}"),
+    ("Scan|Time|TC (K)|Alarm", "{n}|2023-05-17 09:00:{n:02}|{value}|0"),
+    ("Number|Date&Time|ms|TC|Alarm\nNO.|Time|ms|degC|A1234", "{n}|2023/05/17 09:00:00|{n}0|{value}|LLLL"),
+    ("run|t [s]|TC [K]", "A|{n}|{value}"),
+    ("Sample|TC [K]", "{n}|{value}"),
+    ("TC [K]", "{value}"),
+]
+
+
+@pytest.mark.parametrize(("header", "row"), RECORDS)
+def test_a_preamble_changes_nothing_or_its_line_is_named(read, header, row):
+    def contents(lines, separator):
+        table = read("\n".join(lines).replace("|", separator))
+        times = table.times(table.find_time()) if re.search(r"(?i)time|t \[", header) else table.regular_times(1)
+        return times.tolist(), table.values(table.find("TC"), TEMPERATURE).tolist()
+
+    refusals, trials = [], 150
+    for seed in range(trials):
+        rng = random.Random(seed)
+        record = [header, *(row.format(n=n, value=300.25 + n) for n in range(rng.choice([3, 20, 50])))]
+        separator, preamble = rng.choice(",;\t"), random_preamble(rng)
+        expected = contents(record, separator)
+        try:
+            assert contents(preamble + record, separator) == expected, seed
+        except CaseError as error:
+            refusals.append(str(error))
+    assert [text for text in refusals if not re.search(r"line \d", text)] == []
+    assert len(refusals) < trials / 4
