@@ -151,6 +151,9 @@ def _begins_block(block: _Block, between: list[list[str]], row: list[str], lead:
         return True
     if between and len(row) == 1 and (len(last) > 1 or _is_labelled(between[-1]) or not is_number(last[0])):
         return True
+    pairs = [pair for pair in zip(last, row, strict=False) if all(map(is_value, pair))] if between else []
+    if any(is_number(upper) != is_number(lower) for upper, lower in pairs):
+        return True
     comments = (uncommented(other) for other in between if len(other) == len(row))
     if any(_is_commented_header(comment, block) for comment in comments):
         return True

@@ -196,7 +196,12 @@ def _has_some_units(header: list[str], row: list[str]) -> bool:
     """Tell whether a row gives units under some headings and only restates others, as Graphtec's loggers do."""
     if len(header) != len(row) or len(row) < 3 or not _is_text_row(header):
         return False
-    restates_time = any(names_time(upper) and names_time(lower) for upper, lower in zip(header, row, strict=True))
+    if any(parse_heading(cell).name and parse_heading(cell).unit and not is_unit_cell(cell) for cell in row):
+        return False
+    restates_time = any(
+        names_time(upper) and names_time(lower) and not is_unit_cell(lower)
+        for upper, lower in zip(header, row, strict=True)
+    )
     return restates_time and any(len(cell) > 1 and is_unit_cell(cell) for cell in row)
 
 

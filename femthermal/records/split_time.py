@@ -12,7 +12,7 @@ from femthermal.records.numbers import read_numbers
 _CLOCK_PARTS = ("h|hh|hrs?|hours?", "mm|mins?|minutes?", "s|ss|secs?|seconds?")
 _DATE_PARTS = ("yyyy|years?", "months?", "dd|days?")
 _SUBSECONDS = (
-    ("ms|msecs?|millis|milli[ _-]?sec(?:ond)?s?", 1e-3),
+    ("ms|msecs?|millis|millitm|milli[ _-]?sec(?:ond)?s?", 1e-3),
     ("[uµμ]s|[uµμ]secs?|micros|micro[ _-]?sec(?:ond)?s?", 1e-6),
     ("ns|nsecs?|nanos|nano[ _-]?sec(?:ond)?s?", 1e-9),
 )
@@ -40,6 +40,8 @@ def joined_clock(layout: Layout, columns: tuple[int, ...], decimal: str | None) 
     if len(date) == len(_DATE_PARTS):
         form, columns = "{:04.0f}-{:02.0f}-{:02.0f} " + form, (*date, *columns)
     rows = np.column_stack([read_numbers(layout, index, decimal) for index in columns])
+    if np.isnan(rows).any(axis=1).all():
+        raise Fault("no row has all the parts of its date and time.", layout.body.lines[0])
     return ["" if np.isnan(row).any() else form.format(*row) for row in rows]
 
 

@@ -14,6 +14,7 @@ _DECLARATION = re.compile(r'"?sep=([,;|\t])"?[,;\t ]*', re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _SAMPLE_LINES = 100
 _SAMPLE_LENGTH = 2_000
+_CLOSING_LINES = 3
 
 
 def declared_separator(first_line: str) -> str | None:
@@ -29,11 +30,24 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     numeric = [line.strip() for line in sample if line.lstrip(" +-")[:1].isdigit()]
     if decimal == "," and numeric and all(map(is_number, numeric)):
         return ";"  # one column, whose commas are decimal marks
+    if closing := _closing_separator(filled[-_CLOSING_LINES:]):
+        return closing
     digits = {mark: [_digits_in_values(line, mark) for line in sample] for mark in ("\t", ";", "|", ",", SPACES)}
     rows = {mark: sum(map(bool, counts)) for mark, counts in digits.items()}
     if 2 * max(rows["\t"], rows[";"], rows["|"]) > rows[SPACES]:
         del digits[SPACES]  # it would also split the numbers out of remarks
     return max(digits, key=lambda mark: sum(digits[mark]))
+
+
+def _closing_separator(lines: list[str]) -> str | None:
+    """Return the separator that parts a file's last lines into values alone. A long preamble cannot outvote it."""
+    if len(lines) < _CLOSING_LINES or any(is_value(line.strip()) for line in lines):
+        return None
+    # Commas among spaces may be decimal marks.
+    for mark in "\t;|" if any(" " in line.strip() for line in lines) else "\t;|,":
+        if all(is_value(cell.strip()) for line in lines for cell in line[:_SAMPLE_LENGTH].split(mark)):
+            return mark
+    return None
 
 
 def split_rows(lines: list[str], separator: str) -> Iterator[NumberedRow]:

@@ -19,6 +19,9 @@ EXPORTS = {
     "troll": f"Log Notes:\nDate and Time,Note\n{EVENTS}\nLog Data:\nRecord Count,3\n,,Sensor: 1\n"
     "Seconds,Note,TC (C)\n0,,20\n0.5,,30\n1,,40\n",
     "netzsch": "##Shot\n#Thickness_RT/mm,1.5\n#Sample_temperature/°C,25\n\n#Time/ms,#TC/°C\n0,20\n500,30\n1000,40\n",
+    "troll with sensors": ",Elapsed Time,SN#: 7\nNote,Seconds,TC (C)\n,0,20\n,0.5,30\n,1,40\n",
+    "other separator": "ch,gain\n" + "101,2.000\n" * 9 + "t [s];TC [°C]\n0;20\n0,5;30\n1;40\n",
+    "spaced notes": "Probes 1234 and 5678\n" * 9 + "t [s],TC [°C]\n0,20.0\n0.5,30.0\n1,40.0\n",
     "same shape": "gain,offset\n1,0\n2,0\n3,0\n4,0\nt [s],TC [°C]\n0,20\n0.5,30\n1,40\n",
     "commented header": "gain,offset\n-2,0\n-1,0\n# t [s],TC [°C]\n0,20\n0.5,30\n1,40\n",
 }
@@ -30,6 +33,11 @@ def test_the_data_are_found_beneath_longer_tables(read, name):
     assert table.times(table.find_time()).tolist() == [0, 0.5, 1]
     assert table.values(table.find("TC"), TEMPERATURE) == pytest.approx([293.15, 303.15, 313.15])
     assert table.warnings == []
+
+
+def test_a_commented_header_ends_a_table_of_dated_settings(read):
+    table = read("gain,date\n1,2023-05-17\n# Time,TC\n0,20\n1,21\n2,22\n")
+    assert (table.headings, table.lines.tolist()) == (("Time", "TC"), [4, 5, 6])
 
 
 def test_a_heading_may_be_named_with_its_comment_mark(read):
@@ -128,6 +136,7 @@ RECORDS = [
     ("Scan|Time|TC (K)|Alarm", "{n}|2023-05-17 09:00:{n:02}|{value}|0"),
     ("Number|Date&Time|ms|TC|Alarm\nNO.|Time|ms|degC|A1234", "{n}|2023/05/17 09:00:00|{n}0|{value}|LLLL"),
     ("run|t [s]|TC [K]", "A|{n}|{value}"),
+    ("# Time [s]|TC [K]", "{n}|{value}"),
     ("Sample|TC [K]", "{n}|{value}"),
     ("TC [K]", "{value}"),
 ]

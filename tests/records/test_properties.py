@@ -50,6 +50,8 @@ SAMPLES = [
     b"Run 1\nt,a,b\ns,K,degC\n0,300.5,20\n1,301,OPEN\n2,302,22\n",
     b'Date;Time;"a [K]"\n12.03.2024;23:59:59;1,5\n13.03.2024;00:00:01;2,5\n',
     b"# t [s]  a [K]\n10:00:00  1.5\n10:00:01  2.5\n",
+    b"ch,gain\n1,2\nN,Date&Time,ms,a\nNO.,Time,ms,degC\n1,2024/01/05 10:00:00,750,1\n",
+    b"Hour,Min,Sec,ms,a\n9,59,59,750,1\n10,0,0,0,2\n",
     b"LabVIEW Measurement\t\nX_Columns\tNo\nY_Unit_Label\tK\nX0\t0\nDelta_X\t1\nX_Value\ta\n\t1\n\t2\n",
     b'"TOA5","x"\n"TIMESTAMP","a"\n"TS","K"\n"","Avg"\n"2021-06-18 21:00:00",1\n',
 ]

@@ -51,6 +51,11 @@ def test_a_part_of_a_second_is_under_a_second(read):
         times(read("Time,ms\n10:00:00,0\n10:00:00,1500\n10:00:01,0\n"))
 
 
+def test_a_clock_whose_parts_are_never_complete_is_refused(read):
+    with pytest.raises(CaseError, match="line 2: no row has all the parts"):
+        times(read("Hour,Minute,Second\n10,0\n10,1\n"))
+
+
 def test_rows_that_share_a_time_are_reported(read):
     table = read("Time,T\n10:00:00,1\n10:00:01,2\n10:00:01,3\n")
     assert times(table) == [0, 1, 1]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import femthermal
-from femthermal.case.case import spec_of
+from femthermal.case.case import expanded, spec_of
 
 
 def measured(path, end=10, **entry):
@@ -115,3 +115,11 @@ def test_a_doubtful_interval_is_refused(tmp_path, entry, message):
     (tmp_path / "log.csv").write_text("300,5\n301,5\n")
     with pytest.raises(femthermal.CaseError, match=message):
         measured(tmp_path / "log.csv", columns={"surface": 1}, **entry)
+
+
+def test_the_keys_that_overrule_a_guess_survive_in_the_expanded_case(tmp_path):
+    (tmp_path / "log.csv").write_text("7,8\n101,102\n1,1\n300,310\n301,311\n")
+    keys = {"header_line": 2, "skip_lines": 3, "interval": "2 s", "columns": {"surface": "102"}, "units": ["K"]}
+    data = cases.heated_slab(study={"end": 10}, measurements={"log": {"file": tmp_path / "log.csv", **keys}})
+    (series,) = spec_of(femthermal.Case(expanded(femthermal.Case(data)))).series
+    assert (series.abscissae.tolist(), series.values.tolist()) == ([0, 2], [310, 311])
