@@ -157,8 +157,20 @@ def _begins_block(block: _Block, between: list[list[str]], row: list[str], lead:
     comments = (uncommented(other) for other in between if len(other) == len(row))
     if any(_is_commented_header(comment, block) for comment in comments):
         return True
+    if lead < block.lead and not between and _has_labels(block, row):
+        return False
     upper, lower = "".join(last[lead : lead + 1]), "".join(row[block.lead : block.lead + 1])
     return is_text(upper) or is_text(lower)
+
+
+def _has_labels(block: _Block, row: list[str]) -> bool:
+    """Tell whether a row goes on with a table whose first columns hold labels, of which some look like numbers."""
+    if any(map(names_time, block.rows[-1])):
+        return False  # that row is a header, whose channels go by their numbers
+    so_far = replace(block)
+    if len(block.rows) < 2 or len(so_far.kinds) < 2 or not any(len(header) >= len(row) for header in so_far.header):
+        return False
+    return sum(is_value("".join(row[column : column + 1])) for column in so_far.kinds if column >= block.lead) > 1
 
 
 def _is_commented_header(comment: list[str], block: _Block) -> bool:

@@ -43,7 +43,7 @@ def find_layout(grid: Grid, header_line: int | None = None, *, spaced_lines: lis
     if header_line and grid.lines[0] != header_line:
         raise Fault("`header_line` names this line, but it is empty.", header_line)
     top, warnings = (1, []) if header_line else find_data_block(head, grid.lines)
-    anchor = _anchor_column(head[top:])
+    anchor = _anchor_column(_without_labels(head[top:]) if top else head)
     first = _first_data_row(head, anchor, top, header_is_given=bool(header_line))
     above = [uncommented(grid.row(index)) for index in range(first)]
     body = _without_remarks(grid.select(slice(first, None)), anchor, above)
@@ -76,6 +76,17 @@ def _given_header(above: list[list[str]], line: int) -> tuple[list[str], list[st
         raise Fault("the words of this header do not match the columns. Quote each heading that has spaces.", line)
     units = (row for row in below if 0 < len(row) <= len(names) and any(map(is_unit_cell, row)))
     return names, next(units, [])
+
+
+def _without_labels(rows: list[list[str]]) -> list[list[str]]:
+    """Empty the columns of labels that lead a table's first rows. Later labels, like 4340, may look like numbers."""
+    first = [row for row in rows if any(map(is_value, row)) and not is_comment(row[0])][:2]
+    if len(first) < 2 or any(sum(map(is_value, row)) < 2 for row in first):
+        return rows
+    labels = min(next(column for column, cell in enumerate(row) if is_value(cell)) for row in first)
+    if not any(is_text(cell) for row in first for cell in row[:labels]):
+        return rows
+    return [row if is_comment(row[0]) else [""] * labels + row[labels:] for row in rows]
 
 
 def _anchor_column(head: list[list[str]]) -> int:

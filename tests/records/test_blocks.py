@@ -40,6 +40,11 @@ def test_a_commented_header_ends_a_table_of_dated_settings(read):
     assert (table.headings, table.lines.tolist()) == (("Time", "TC"), [4, 5, 6])
 
 
+def test_a_header_of_numbered_channels_ends_a_table_of_settings(read):
+    table = read("probe,x,y\na,1,2\nb,3,4\nTime,101,102\n0,20,21\n1,22,23\n")
+    assert (table.headings, table.lines.tolist()) == (("Time", "101", "102"), [5, 6])
+
+
 def test_a_heading_may_be_named_with_its_comment_mark(read):
     assert read(EXPORTS["netzsch"]).find("#TC") == 1
 
@@ -71,6 +76,14 @@ def test_settings_that_run_on_into_data_without_a_header_get_a_warning(read):
     content = f"a,b,c\n-2,0,0\n-1,0,0\n\n{rows(9)}"
     assert "from line 2 and those from line 5 are read as one table" in read(content).warnings[0]
     assert read(content, skip_lines=3).lines.tolist() == list(range(5, 14))
+
+
+@pytest.mark.parametrize("keys", [{}, {"header_line": 1}])
+def test_labels_that_look_like_numbers_do_not_move_the_start(read, keys):
+    labels = ["A36"] * 2 + ["4340"] * 5 + ["mild"] * 2
+    table = read("steel,depth,HV\n" + "".join(f"{label},{n},300\n" for n, label in enumerate(labels)), **keys)
+    assert table.values(table.find("depth"), NUMBER).tolist() == list(range(9))
+    assert table.warnings == []
 
 
 def test_header_line_and_skip_lines_overrule_the_guess(read):
