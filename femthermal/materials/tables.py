@@ -23,6 +23,7 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 # These were chosen by judgement. They set how closely the tables follow properties that are not linear in T.
 _STEEPEST_RATE = 0.95  # a rate changes by at most this share of its mean to each side, so that it stays positive
 _LONGEST_SEGMENT = 40.0  # K; products of curves are not linear between their knots
+_FAR, _FAR_GROWTH = 2e4, 1.05  # Above so many K, where a table may go to mean "for ever", segments grow by this factor.
 _PIECES_WHILE_MELTING = 8
 _FORMULA_TOLERANCE = 2e-4
 
@@ -166,14 +167,16 @@ def _knots(substances: list[Substance]) -> tuple[Array, Array]:
     kinks = np.unique(np.concatenate([[], *map(_kinks, curves)]))
     # Melting temperatures come first and so win ties: they may carry a complex step.
     ends = sorted((end for interval in intervals for end in interval), key=lambda end: -abs(np.imag(end)))
-    anchors = np.concatenate([ends, kinks, [0.0, ROOM_TEMPERATURE]])
+    far = np.exp(np.arange(np.log(_FAR), np.log(kinks.max(initial=1.0)), np.log(_FAR_GROWTH)))
+    anchors = np.concatenate([ends, kinks, far, [0.0, ROOM_TEMPERATURE]])
     anchors = anchors[np.unique(anchors.real, return_index=True)[1]]
     anchors = np.concatenate([[anchors[0] - 1], anchors, [anchors[-1] + 1]])
 
     low, width = anchors.real[:-1], np.diff(anchors.real)
     pieces = np.ones(len(low), int)
     if len(kinks):
-        pieces = np.where((low >= kinks[0]) & (low < kinks[-1]), np.ceil(width / _LONGEST_SEGMENT), 1).astype(int)
+        is_cut = (low >= kinks[0]) & (low < far.min(initial=kinks[-1]))
+        pieces = np.where(is_cut, np.ceil(width / _LONGEST_SEGMENT), 1).astype(int)
     for solidus, liquidus in np.real(intervals):
         within = (low >= solidus) & (low < liquidus)
         share = np.ceil(_PIECES_WHILE_MELTING * width[within] / (liquidus - solidus) - 1e-3)
