@@ -162,7 +162,7 @@ class Sensitivity:
                 z_bar[:, :width] = update.by_previous.T @ z_bar[:, :width]
             return right
 
-        carried = np.zeros((owned, 0))
+        carried: Array = np.zeros((owned, 0))
         for record in self.trajectory.backwards():
             for stage in reversed(range(len(record.stages))):
                 mass, triplets, products = self._linearise(record, stage, solver)
